@@ -1,0 +1,1 @@
+"""Heuristics: ways to a solution that make no claim of being optimal."""

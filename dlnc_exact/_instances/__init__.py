@@ -1,0 +1,1 @@
+"""Instances, the questions asked about them, and the files they come from."""

@@ -1,0 +1,64 @@
+"""Instances laid out flat, as kernels and Parquet take them."""
+
+from collections.abc import Sequence
+from itertools import chain, pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from dlnc_exact._fields.field import Array
+from dlnc_exact._instances.instance import Instance, Wants, trusted
+
+
+class Lists(NamedTuple):
+    """List n is `members[starts[n]:starts[n + 1]]`."""
+
+    starts: Array  # int64
+    members: Array  # int32
+
+
+class Batch(NamedTuple):
+    """Instance i has `packets[i]` packets, and the Wants sets from `first[i]` up to `first[i + 1]`."""
+
+    packets: Array  # int64
+    first: Array  # int64
+    wants: Lists
+
+
+class Matrices(NamedTuple):
+    """Matrix i has `rows[i]` rows, which lie one after another in `entries` from `starts[i]`."""
+
+    rows: Array  # int64
+    starts: Array  # int64
+    entries: Array  # uint16
+
+
+def offsets(sizes: Array) -> Array:
+    starts = np.zeros(len(sizes) + 1, np.int64)
+    np.cumsum(sizes, out=starts[1:])
+    return starts
+
+
+def flatten(sets: Wants | Sequence[Sequence[int]]) -> Lists:
+    starts = offsets(np.fromiter(map(len, sets), np.int64, len(sets)))
+    return Lists(starts, np.fromiter(chain.from_iterable(sets), np.int32, starts[-1]))
+
+
+def batch_of(instances: Sequence[Instance]) -> Batch:
+    return Batch(
+        np.array([instance.packets for instance in instances], np.int64),
+        offsets(np.array([len(instance.wants) for instance in instances], np.int64)),
+        flatten(list(chain.from_iterable(instance.wants for instance in instances))),
+    )
+
+
+def instance_at(batch: Batch, i: int, name: str = "instance") -> Instance:
+    starts = batch.wants.starts[batch.first[i] : batch.first[i + 1] + 1].tolist()
+    members = batch.wants.members
+    wants = tuple(tuple(members[start:end].tolist()) for start, end in pairwise(starts))
+    return trusted(wants, int(batch.packets[i]), name)
+
+
+def matrix_at(matrices: Matrices, i: int, packets: int) -> Array:
+    start, rows = matrices.starts[i], matrices.rows[i]
+    return matrices.entries[start : start + rows * packets].reshape(rows, packets)

@@ -1,0 +1,116 @@
+"""Operations on the family of Wants sets. A mask is a set of packets, or of receivers, as the bits of an int."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import combinations
+
+from dlnc_exact._instances.instance import Instance, Wants, trusted
+from dlnc_exact._instances.question import Minor
+from dlnc_exact._runtime.budget import Budget
+
+
+def watched(sets: Sequence[tuple[int, ...]], budget: Budget) -> Iterator[tuple[int, ...]]:
+    """The sets, with a look at the clock now and then."""
+    for start in range(0, len(sets), 256):
+        budget.check()
+        yield from sets[start : start + 256]
+
+
+def mask_of(members: Iterable[int]) -> int:
+    return sum(1 << k for k in members)
+
+
+def members_of(mask: int) -> Iterator[int]:
+    while mask:
+        lowest = mask & -mask
+        yield lowest.bit_length() - 1
+        mask ^= lowest
+
+
+def receiver_masks(sets: Sequence[tuple[int, ...]], packets: int, budget: Budget) -> list[int]:
+    """For each packet, the receivers who want it."""
+    rows = [bytearray(len(sets) // 8 + 1) for _ in range(packets)]
+    for n, want in enumerate(watched(sets, budget)):
+        byte, bit = n >> 3, 1 << (n & 7)
+        for k in want:
+            rows[k][byte] |= bit
+    return [int.from_bytes(row, "little") for row in rows]
+
+
+def wanting_all(receivers: Sequence[int], packets: Iterable[int]) -> int:
+    """The receivers who want every one of the packets; -1, all of them, for none."""
+    common = -1
+    for k in packets:
+        common &= receivers[k]
+    return common
+
+
+def conflicts(instance: Instance, budget: Budget) -> list[int]:
+    """The conflict graph: for each packet, the others that some receiver wants together with it."""
+    neighbours = [0] * instance.packets
+    for want in watched(instance.wants, budget):
+        mask = mask_of(want)
+        for k in want:
+            neighbours[k] |= mask
+    return [mask & ~(1 << k) for k, mask in enumerate(neighbours)]
+
+
+def maximal(sets: Sequence[tuple[int, ...]], packets: int, budget: Budget) -> Wants:
+    """The distinct nonempty sets that lie in no other, sorted.
+
+    Sound because the columns of a subset of an independent set are independent.
+    """
+    by_first: list[set[tuple[int, ...]]] = [set() for _ in range(packets)]  # many short sorts can be interrupted
+    for want in filter(None, watched(sets, budget)):
+        by_first[want[0]].add(want)
+    distinct: list[tuple[int, ...]] = []
+    for group in filter(None, by_first):
+        budget.check()
+        distinct += sorted(group)
+    sizes = set(map(len, distinct))
+    if len(sizes) <= 1:
+        return tuple(distinct)
+    receivers, largest = receiver_masks(distinct, packets, budget), max(sizes)
+    return tuple(
+        w for w in watched(distinct, budget) if len(w) == largest or wanting_all(receivers, w).bit_count() == 1
+    )
+
+
+def take_minor(instance: Instance, minor: Minor, budget: Budget) -> Instance:
+    """The minor as an instance with maximal, sorted Wants sets; its packet i is `minor.packets[i]`."""
+    count = len(minor.packets)
+    if minor.uniform:
+        return trusted(tuple(combinations(range(count), minor.uniform)), count)
+    if minor.packets == tuple(range(instance.packets)):
+        return trusted(maximal(instance.wants, count, budget), count)
+    position, contracted = {k: i for i, k in enumerate(minor.packets)}, set(minor.contracted)
+    sets = [
+        tuple(sorted(position[k] for k in want if k in position))
+        for want in watched(instance.wants, budget)
+        if not contracted or contracted.issubset(want)
+    ]
+    return trusted(maximal(sets, count, budget), count)
+
+
+def twin_classes(instance: Instance, budget: Budget) -> list[list[int]]:
+    """The classes of two or more interchangeable packets: swapping any two leaves the family as it is."""
+    holding: list[list[int]] = [[] for _ in range(instance.packets)]
+    family = set()
+    for want in watched(instance.wants, budget):
+        family.add(mask := mask_of(want))
+        for k in want:
+            holding[k].append(mask)
+
+    def swappable(a: int, b: int) -> bool:
+        # With equal degrees, a's sets going to b's one to one means that b's go to a's.
+        both = 1 << a | 1 << b
+        return all(mask >> b & 1 or mask ^ both in family for mask in holding[a])
+
+    by_degree: dict[int, list[list[int]]] = {}
+    for k in range(instance.packets):
+        budget.check()
+        classes = by_degree.setdefault(len(holding[k]), [])
+        if (home := next((twins for twins in classes if swappable(twins[0], k)), None)) is not None:
+            home.append(k)
+        else:
+            classes.append([k])
+    return [twins for classes in by_degree.values() for twins in classes if len(twins) > 1]

@@ -1,0 +1,144 @@
+"""What is known about one instance over one field."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from dlnc_exact._fields.field import Array
+from dlnc_exact._instances.instance import Instance
+
+RECORD_FORMAT = 1
+
+
+def case_of(w_max: int, lower: int, upper: int, u: int | None) -> int | None:
+    """The paper's Case for a heuristic's U, or None if the bounds on U_q leave it open."""
+    if u is None:
+        return None
+    if u == w_max:
+        return 1
+    if upper == w_max:
+        return 2
+    if u == lower:
+        return 3
+    return 4 if w_max < lower and upper < u else None
+
+
+@dataclass(frozen=True)
+class GraphicBounds:
+    """Bounds on the least U over all graphs, and a graph on `upper + 1` vertices in which packet k is `edges[k]`."""
+
+    lower: int
+    upper: int
+    edges: tuple[tuple[int, int], ...]
+
+    @property
+    def u(self) -> int | None:
+        return self.upper if self.lower == self.upper else None
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """Proved bounds on U_q, with a checked matrix for the upper one. Out of time, they simply do not meet."""
+
+    instance: Instance
+    q: int
+    lower: int
+    lower_by: str
+    matrix: Array
+    """`upper` rows that satisfy S-1; read-only."""
+    seconds: float
+    heuristic: str | None = None
+    """The heuristic that was classified, if any."""
+    u_heuristic: int | None = None
+    bound: Mapping[str, Any] | None = None
+    """For a named bound: the packets and the inequality that prove `lower`."""
+    certificate: str | None = None
+    cross_checked: bool | None = None
+    """None unless asked for; False if a second opinion could not be had in time."""
+    graphic: GraphicBounds | None = None
+    notes: tuple[str, ...] = ()
+    """Why something is left open or unproved."""
+
+    def __post_init__(self) -> None:
+        rows, packets = self.matrix.shape
+        if packets != self.instance.packets or not 0 <= self.lower <= rows:
+            raise ValueError(f"a {rows} × {packets} matrix and the lower bound {self.lower} do not fit the instance")
+        self.matrix.flags.writeable = False
+
+    @property
+    def w_max(self) -> int:
+        return self.instance.w_max
+
+    @property
+    def upper(self) -> int:
+        return len(self.matrix)
+
+    @property
+    def u_q(self) -> int | None:
+        """U_q, or None while the bounds differ."""
+        return self.lower if self.lower == len(self.matrix) else None
+
+    @property
+    def case(self) -> int | None:
+        return case_of(self.instance.w_max, self.lower, len(self.matrix), self.u_heuristic)
+
+    @property
+    def complete(self) -> bool:
+        """Whether everything asked for is settled."""
+        return self.lower == len(self.matrix) and not self.notes
+
+    def galois_matrix(self) -> Any:
+        """The matrix as a `galois.FieldArray` over GF(q)."""
+        import galois
+
+        array = galois.GF(self.q).Zeros(self.matrix.shape)
+        array[...] = self.matrix
+        return array
+
+    def to_record(self) -> dict[str, Any]:
+        """The record as `--format jsonl` writes it, in plain Python values."""
+        record = record_of(self)
+        return record | {"wants": list(map(list, self.instance.wants)), "matrix": self.matrix.tolist()}
+
+
+def record_of(result: Result) -> dict[str, Any]:
+    """The record, with its Wants sets and matrix as they are held."""
+    instance = result.instance
+    record = {
+        "format": RECORD_FORMAT,
+        "name": instance.name,
+        "packets": instance.packets,
+        "wants": instance.wants,
+        "q": result.q,
+        "w_max": instance.w_max,
+        "lower": result.lower,
+        "upper": result.upper,
+        "u_q": result.u_q,
+        "lower_by": result.lower_by,
+        "matrix": result.matrix,
+        "seconds": round(result.seconds, 6),
+    }
+    if result.heuristic is not None:
+        record.update(heuristic=result.heuristic, u_heuristic=result.u_heuristic, case=result.case)
+    if result.bound is not None:
+        record["bound"] = result.bound
+    if result.certificate is not None:
+        record["certificate"] = result.certificate
+    if result.cross_checked is not None:
+        record["cross_checked"] = result.cross_checked
+    if (graphic := result.graphic) is not None:
+        edges = list(map(list, graphic.edges))
+        record.update(
+            u_graphic=graphic.u, graphic_lower=graphic.lower, graphic_upper=graphic.upper, graphic_edges=edges
+        )
+    if result.notes:
+        record["notes"] = list(result.notes)
+    return record
+
+
+def smallest_perfect_field(results: Sequence[Result]) -> str:
+    """Of one instance's results, the least q with a perfect solution: "none", or "?" while a smaller field is open."""
+    for result in sorted(results, key=lambda each: each.q):
+        if result.lower == result.w_max:
+            return str(result.q) if result.upper == result.w_max else "?"
+    return "none"

@@ -1,0 +1,1 @@
+"""What every layer stands on: errors, budgets, compilation, processes and files."""

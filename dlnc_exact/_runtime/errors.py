@@ -1,0 +1,13 @@
+"""The errors that users see."""
+
+
+class InputError(ValueError):
+    """Bad input or usage. The message is one line that names the place and the cause."""
+
+
+class CheckError(RuntimeError):
+    """A check failed: a matrix is no solution, a proof is false, or two engines disagree."""
+
+
+class TooLargeError(ValueError):
+    """A model or a table would be too large to build."""

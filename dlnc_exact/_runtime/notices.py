@@ -1,0 +1,12 @@
+"""Remarks for the user that are no errors. They go to the `dlnc_exact` logger unless the command line takes them."""
+
+from collections.abc import Callable
+
+
+def _log(message: str) -> None:
+    import logging
+
+    logging.getLogger("dlnc_exact").warning("dlnc-exact: %s", message)
+
+
+tell: Callable[[str], None] = _log
