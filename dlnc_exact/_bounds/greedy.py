@@ -1,0 +1,74 @@
+"""Upper bounds by randomised greedy construction with repair."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from dlnc_exact._bounds.placing import STEPS_PER_NODE, TRIES, WAITING, WORK, new_placing, place
+from dlnc_exact._fields.field import Array, field
+from dlnc_exact._instances.arrays import Lists, flatten
+from dlnc_exact._instances.incidence import wanted_by
+from dlnc_exact._instances.instance import Wants
+from dlnc_exact._instances.question import Attempt, Feasible, Question, Unknown
+from dlnc_exact._runtime.budget import SLICE
+
+_FEW_ENTRIES = 1 << 22
+_MAX_ENTRIES = 1 << 27
+_SAFE_BITS = 24
+
+
+@dataclass(frozen=True)
+class Start:
+    """Columns to start from. `hint[k]` is the packet whose column k tries first, or -1."""
+
+    matrix: Array
+    hint: Array
+    order: Sequence[int]
+
+
+def construct(question: Question, *, passes: float, seed: int = 0, start: Start | None = None) -> Attempt:
+    """Place every packet, giving up after about the work of `passes` runs through them. Any instance will do."""
+    instance, f, rows = question.instance, field(question.q), question.rows
+    watched = _worth_watching(instance.wants, f.q, rows)
+    if len(watched) * rows * rows > _MAX_ENTRIES:
+        return Unknown("the greedy construction's tables would not fit in memory")
+    wants = flatten(watched)
+    receivers = wanted_by(wants, instance.packets)
+    state = new_placing(f.q, rows, instance.packets, len(watched))
+    state.stack[::-1] = start.order if start else _hardest_first(wants, f.q, rows, instance.packets)
+    state.cursor[[WAITING, TRIES]] = instance.packets, 32 if start else 4 << seed % 6
+    state.random[0] = seed << 40
+    if start:
+        state.columns[:], state.hint[:] = start.matrix.T.ravel(), start.hint
+    steps = passes * (len(wants.members) + instance.packets) * rows * (2 + rows // (16 if f.q == f.p < 256 else 2))
+    while True:
+        before = int(state.cursor[WORK])
+        until = int(min(before + STEPS_PER_NODE * SLICE, steps + 1))
+        if place(f, wants.starts, wants.members, receivers, rows, state, until):
+            return Feasible(state.columns.reshape(-1, rows).T.copy(), likely_only=len(watched) < instance.receivers)
+        yield question.budget.spend((int(state.cursor[WORK]) - before) // STEPS_PER_NODE)
+        if state.cursor[WORK] >= steps:
+            return Unknown()
+
+
+def keep_constructing(question: Question) -> Attempt:
+    """Construct again and again, each time for longer."""
+    for seed in range(1, 1 << 20):
+        answer = yield from construct(question, passes=2 + seed, seed=seed)
+        if answer != Unknown():
+            return answer
+    return Unknown()
+
+
+def _worth_watching(wants: Wants, q: int, rows: int) -> Wants:
+    """In a large instance, leave out receivers so far from full that random columns all but surely serve them."""
+    if len(wants) * rows * rows <= _FEW_ENTRIES:
+        return wants
+    spare = (_SAFE_BITS + len(wants).bit_length()) / np.log2(q)
+    return tuple(want for want in wants if rows - len(want) < spare)
+
+
+def _hardest_first(wants: Lists, q: int, rows: int, packets: int) -> Array:
+    sizes = np.diff(wants.starts)
+    return np.argsort(-np.bincount(wants.members, np.repeat(float(q) ** (sizes - rows), sizes), packets), kind="stable")

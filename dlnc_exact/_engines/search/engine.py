@@ -1,0 +1,66 @@
+"""The search as an engine."""
+
+import numpy as np
+
+from dlnc_exact._engines.search.opening import Estimate, Solved, bases, choose, estimate
+from dlnc_exact._engines.search.problem import Problem, pose
+from dlnc_exact._engines.search.team import Team
+from dlnc_exact._engines.search.walker import Walker
+from dlnc_exact._fields.field import ENTRY
+from dlnc_exact._instances.question import Answer, Attempt, Feasible, Infeasible, Proof, Question, Unknown, whole
+from dlnc_exact._runtime.errors import TooLargeError
+
+_FIRST_TRY = 50_000
+_SEGMENTS_PER_THREAD = 200
+_HOPELESS = 1e10
+"""Past this many nodes a tree will not be finished soon, and half the effort goes to looking elsewhere in it."""
+
+
+def attempt(question: Question) -> Attempt:
+    budget, packets = question.budget, question.instance.packets
+    if question.rows >= packets:
+        return Feasible(np.eye(question.rows, packets, dtype=ENTRY))
+    try:
+        problem = pose(question)
+    except TooLargeError as error:
+        return Unknown(str(error))
+    scout = Walker(problem, budget)
+    team = Team([scout], bases(problem, 1)[0], cut=-1, prove=question.prove)
+    spent = team.advance(_FIRST_TRY)
+    if answer := _answer(question, problem, team):
+        return answer
+    yield budget.spend(spent)
+    try:
+        plan = yield from choose(scout)
+        walkers = [Walker(problem, budget, lane) for lane in range(question.threads)]
+        team = Team(walkers, plan.opening, _cut_depth(plan, question.threads), question.prove)
+        openings, lead = bases(problem, 48), 0
+        while True:
+            spent = team.advance()
+            if answer := _answer(question, problem, team):
+                return answer
+            yield budget.spend(spent)
+            lead += spent
+            while lead > 0 and plan.size > _HOPELESS:  # restarts: each sample may run into a solution
+                openings.append(openings.pop(0))
+                lead -= 1000 + int(300 * (yield from estimate(scout, openings[0], 300)).nodes_per_probe)
+    except Solved:
+        return Feasible(problem.matrix(scout.path.column, question.rows))
+
+
+def _answer(question: Question, problem: Problem, team: Team) -> Answer | None:
+    if finder := team.finder:
+        return Feasible(problem.matrix(finder.path.column, question.rows))
+    if not team.exhausted:
+        return None
+    tree = team.proof()
+    proof = None if tree is None else Proof("tree", {"dual": problem.dual, "twins": problem.twins}, tree)
+    return Infeasible("search", whole(question.instance), proof)
+
+
+def _cut_depth(plan: Estimate, threads: int) -> int:
+    """The first depth with enough nodes to share out evenly, or else the widest."""
+    if plan.size == np.inf:
+        return len(plan.opening) + 3
+    enough = plan.children >= min(_SEGMENTS_PER_THREAD * threads, plan.children.max())
+    return int(enough.argmax()) + 1

@@ -1,0 +1,73 @@
+"""The search's place in its tree. Arrays by depth hold one row for each node from the root down."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dlnc_exact._engines.search.problem import Problem
+from dlnc_exact._engines.search.spans import aligned_words
+from dlnc_exact._fields.field import Array
+
+DEPTH, WRITTEN, NODES, TOIL, LISTING = range(5)
+"""Places in `Path.cursor`.
+
+DEPTH is -1 before the start. NODES is the work charged, the same on every run; TOIL is work that depends on what the
+table of subspaces held already. LISTING is set when spans are listed instead of looked up.
+"""
+
+
+class Path(NamedTuple):
+    cursor: Array
+    opening: Array
+    """By depth: the packet to branch on, or -1 for the search's own choice."""
+    packet: Array
+    """By depth: the packet branched on."""
+    column: Array
+    """By packet: its point, or -1."""
+    domains: Array
+    """By depth and packet: the points still allowed. The branching packet's are struck out as they are tried."""
+    open: Array
+    """Row d + 1 lists the packets still to place after the one at depth d; row 0 lists all."""
+    sizes: Array
+    """By packet: the size of the domain last computed."""
+    subspace: Array
+    """By set: the span of its placed packets."""
+    before: Array
+    """By depth: the subspaces of the branching packet's sets without it."""
+    after: Array
+    """The same with the point being tried."""
+    symmetric: Array
+    """Row d + 1: whether a symmetry may still fix the columns at depth d."""
+    tape: Array
+    """The branching packet of each node in preorder, a leaf's being one with no point left. This is the proof."""
+
+
+def new_path(problem: Problem, tape: int) -> Path:
+    layout = problem.layout
+    packets, degree = layout.packets, layout.degree if layout.tabled else 0
+    return Path(
+        cursor=np.zeros(5, np.int64),
+        opening=np.empty(packets + 1, np.int32),
+        packet=np.empty(packets + 1, np.int32),
+        column=np.empty(packets, np.int32),
+        domains=aligned_words((packets + 1) * packets * layout.words),
+        open=np.empty((packets + 1) * packets, np.int32),
+        sizes=np.zeros(packets, np.int32),
+        subspace=np.empty(len(layout.need), np.uint32),
+        before=np.empty((packets + 1) * degree, np.uint32),
+        after=np.empty(degree, np.uint32),
+        symmetric=np.ones(packets + 2, np.uint8),
+        tape=np.empty(tape + 2, np.uint16),
+    )
+
+
+def rewind(path: Path, problem: Problem, opening: list[int]) -> None:
+    """Go back to before the root. `opening` names at least the root's packet."""
+    layout = problem.layout
+    path.cursor[:] = -1, 0, 0, 0, not layout.tabled
+    path.opening[:] = opening + [-1] * (len(path.opening) - len(opening))
+    path.column[:] = -1
+    path.subspace[:] = 0
+    path.open[: layout.packets] = range(layout.packets)
+    everything = np.frombuffer(((1 << problem.space.points) - 1).to_bytes(8 * layout.words, "little"), "<u8")
+    path.domains[: layout.packets * layout.words].reshape(layout.packets, -1)[:] = everything

@@ -1,0 +1,153 @@
+"""Forward checking: after a packet is placed, strike the spans of its sets from their other packets' domains.
+
+Each way of doing it writes the child's domains and returns a key, `score << 16 | packet`, for the packet to branch
+on next. The score is the domain's size over how constrained the packet is; it is negative for an empty domain.
+"""
+
+import numpy as np
+
+from dlnc_exact._engines.search.bits import Width, count, load, store, union, without
+from dlnc_exact._engines.search.path import LISTING, NODES, TOIL, Path
+from dlnc_exact._engines.search.problem import STRIDE, Layout
+from dlnc_exact._engines.search.spans import Lattice, Span, learn_join, list_span, unmark
+from dlnc_exact._fields.space import Space
+from dlnc_exact._runtime.jit import step, subroutine
+from dlnc_exact._runtime.machine import Pointer, advance, bit, int64, pointer, popcount
+
+_NO_KEY = 1 << 62
+_ONE, _TWO, _FOUR, _EIGHT = (0,), (0,) * 2, (0,) * 4, (0,) * 8
+
+
+@step
+def _key(size: int, slackness: int, packet: int) -> int:
+    return (2 * size - 1) * slackness << 16 | packet
+
+
+@step
+def look_up_spans(
+    space: Space, lattice: Lattice, span: Span, path: Path, before: Pointer, sets: int, point: int
+) -> None:
+    """Fill `path.after`, or turn to listing spans if the table has run full."""
+    join, after, missing = advance(pointer(lattice.join), point), pointer(path.after), False
+    for i in range(sets):
+        after[i] = joined = join[before[i] * space.points]
+        missing |= joined == 0
+    if missing:
+        for i in range(sets):
+            if after[i] == 0:
+                after[i] = learn_join(space, lattice, span, int64(before[i]), point)
+                path.cursor[TOIL] += 8 + (space.points >> 4)
+                path.cursor[LISTING] |= after[i] == 0
+
+
+@step
+def narrow_by_table(layout: Layout, lattice: Lattice, path: Path, depth: int) -> int:
+    packets, words = layout.packets, layout.words
+    domains = advance(pointer(path.domains), depth * packets * words)
+    targets = advance(pointer(path.open), (depth + 1) * packets), packets - depth - 1
+    shared = (
+        advance(pointer(layout.shared.starts), pointer(path.packet)[depth] * packets),
+        pointer(layout.shared.members),
+    )
+    spans = pointer(lattice.masks), pointer(path.after)
+    scores = pointer(layout.slackness), pointer(path.sizes)
+    arguments = domains, advance(domains, packets * words), targets, shared, spans, scores
+    if words == 1:
+        return _narrow(_ONE, *arguments)
+    if words == 2:
+        return _narrow(_TWO, *arguments)
+    if words == 4:
+        return _narrow(_FOUR, *arguments)
+    return _narrow(_EIGHT, *arguments)
+
+
+@step
+def _narrow(
+    width: Width,
+    parent: Pointer,
+    child: Pointer,
+    targets: tuple[Pointer, int],
+    shared: tuple[Pointer, Pointer],
+    spans: tuple[Pointer, Pointer],
+    scores: tuple[Pointer, Pointer],
+) -> int:
+    """One domain at a time, held in a register, so that the first empty one ends the work."""
+    (starts, members), (masks, after), (slackness, sizes) = shared, spans, scores
+    best = _NO_KEY
+    for i in range(targets[1]):
+        j = targets[0][i]
+        allowed = load(width, parent, j)
+        at, end = starts[j], starts[j + 1]
+        while at < end:
+            first = union(load(width, masks, after[members[at]]), load(width, masks, after[members[at + 1]]))
+            second = union(load(width, masks, after[members[at + 2]]), load(width, masks, after[members[at + 3]]))
+            allowed = without(allowed, union(first, second))
+            at += STRIDE
+        store(child, j, allowed)
+        sizes[j] = size = count(allowed)
+        key = _key(size, slackness[j], j)
+        if size == 0:
+            return key
+        best = key if key < best else best
+    return best
+
+
+@subroutine
+def narrow_by_listing(space: Space, layout: Layout, span: Span, path: Path, depth: int) -> int:
+    packets, words, k = layout.packets, layout.words, path.packet[depth]
+    parent = advance(pointer(path.domains), depth * packets * words)
+    child, targets = advance(parent, packets * words), advance(pointer(path.open), (depth + 1) * packets)
+    for i in range(packets - depth - 1):
+        for word in range(targets[i] * words, (targets[i] + 1) * words):
+            child[word] = parent[word]
+    work, best = (packets - depth) * words, _NO_KEY
+    for at in range(layout.holding.starts[k], layout.holding.starts[k + 1]):
+        cost, emptied = _strike_set(space, layout, span, path.column, child, layout.holding.members[at])
+        work += cost
+        if emptied:
+            break
+    for i in range(packets - depth - 1):
+        j, size = targets[i], 0
+        for word in range(j * words, (j + 1) * words):
+            size += popcount(child[word])
+        path.sizes[j] = size
+        key = _key(size, layout.slackness[j], j)
+        best = key if key < best else best
+    path.cursor[TOIL if layout.tabled else NODES] += work >> 5
+    return best
+
+
+@step
+def _strike_set(
+    space: Space, layout: Layout, span: Span, column: Pointer, domains: Pointer, n: int
+) -> tuple[int, bool]:
+    """Return the work done, and whether a domain was seen to be empty."""
+    members, first, last = pointer(layout.sets.members), layout.sets.starts[n], layout.sets.starts[n + 1]
+    placed = 0
+    for at in range(first, last):
+        span.generators[placed] = column[members[at]]
+        placed += column[members[at]] >= 0
+    unplaced, work, emptied = last - first - placed, 2 * (last - first), False
+    if 0 < unplaced < layout.need[n]:
+        points, rank = list_span(space, span, placed)
+        work += 16 + 2 * points
+        if rank + unplaced == layout.need[n]:  # every packet left must add to the rank
+            for at in range(first, last):
+                if column[members[at]] < 0:
+                    emptied |= _strike(span, points, advance(domains, members[at] * layout.words))
+            work += unplaced * (points if points < layout.words else layout.words) // 4
+        unmark(span, points)
+    return work, emptied
+
+
+@step
+def _strike(span: Span, points: int, domain: Pointer) -> bool:
+    if points < len(span.marks):
+        for i in range(points):
+            domain[span.points[i] >> 6] &= ~bit(span.points[i])
+        return False
+    left = np.uint64(0)
+    for word in range(len(span.marks)):
+        domain[word] &= ~span.marks[word]
+        left |= domain[word]
+    return bool(left == 0)

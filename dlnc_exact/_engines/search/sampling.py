@@ -1,0 +1,51 @@
+"""Walking a random part of the tree, to estimate its size (after Knuth, 1975). A sampled walk refutes nothing."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dlnc_exact._fields.field import Array
+from dlnc_exact._runtime.jit import subroutine
+from dlnc_exact._runtime.machine import Pointer, bit, lowest_bit, popcount, random_below
+
+
+class Sample(NamedTuple):
+    """Arrays by depth. With `quota[0] == 0` nothing is left out."""
+
+    quota: Array
+    """How many probes the node is to share out among its children."""
+    weight: Array
+    """How many nodes of the whole tree the node stands for."""
+    children: Array
+    """The estimated number of children of all nodes at that depth."""
+    random: Array
+
+
+def new_sample(packets: int) -> Sample:
+    return Sample(np.zeros(packets + 1), np.ones(packets + 1), np.zeros(packets + 1), np.zeros(1, np.int64))
+
+
+@subroutine
+def thin(sample: Sample, domain: Pointer, words: int, depth: int) -> None:
+    """Keep a uniformly random subset of a node's points."""
+    size = 0
+    for word in range(words):
+        size += popcount(domain[word])
+    if size == 0:
+        return
+    # Narrow nodes come where most paths die, so two are followed there; a single probe would seldom get deep.
+    keep = int(sample.quota[depth]) + (2 if size <= 3 else 1)
+    keep = keep if keep < size else size
+    sample.children[depth] += sample.weight[depth] * size
+    sample.weight[depth + 1] = sample.weight[depth] * size / keep
+    sample.quota[depth + 1] = sample.quota[depth] / keep
+    for word in range(words):
+        rest = domain[word]
+        while rest:
+            lowest = bit(lowest_bit(rest))
+            rest ^= lowest
+            if random_below(sample.random, size) < keep:
+                keep -= 1
+            else:
+                domain[word] ^= lowest
+            size -= 1

@@ -1,0 +1,49 @@
+"""One thread's walk through the tree."""
+
+import numpy as np
+
+from dlnc_exact._engines.search.descent import PAUSED, descend
+from dlnc_exact._engines.search.path import DEPTH, NODES, WRITTEN, new_path, rewind
+from dlnc_exact._engines.search.problem import Problem
+from dlnc_exact._engines.search.sampling import new_sample
+from dlnc_exact._engines.search.spans import lattice_for, new_span
+from dlnc_exact._engines.search.symmetry import new_symmetries
+from dlnc_exact._fields.field import Array
+from dlnc_exact._runtime.budget import SLICE, Budget
+
+
+class Walker:
+    def __init__(self, problem: Problem, budget: Budget, lane: int = 0) -> None:
+        space, packets = problem.space, problem.layout.packets
+        self.problem, self.budget = problem, budget
+        self.path, self.sample = new_path(problem, tape=SLICE), new_sample(packets)
+        tables = lattice_for(space, lane), new_span(space, packets), new_symmetries(space)
+        self._arguments = (space, problem.layout, *tables, self.sample, self.path)
+        self.status, self.cut = PAUSED, -1
+
+    def start(self, opening: list[int], probes: float = 0, cut: int = -1) -> None:
+        """Begin anew: on the whole tree, or on a sample of about `probes` paths."""
+        rewind(self.path, self.problem, opening)
+        self.sample.quota[0], self.sample.children[:] = probes, 0
+        self.status, self.cut = PAUSED, cut
+
+    def advance(self, nodes: int) -> int:
+        """Walk on for about that many nodes, at most SLICE, or to a change of status. Return the nodes spent."""
+        cursor = self.path.cursor
+        cursor[WRITTEN] = cursor[NODES] = 0
+        while True:
+            self.status = descend(*self._arguments, nodes, self.cut)
+            if self.status != PAUSED or cursor[NODES] >= nodes:
+                return int(cursor[NODES])
+            self.budget.check()
+
+    def skip_subtree(self) -> None:
+        layout, depth = self.problem.layout, self.path.cursor[DEPTH]
+        start = (depth * layout.packets + self.path.packet[depth]) * layout.words
+        self.path.domains[start : start + layout.words] = 0
+
+    def written(self) -> Array:
+        """The part of the proof from the last `advance`."""
+        return self.path.tape[: self.path.cursor[WRITTEN]].astype(
+            np.uint8 if self.problem.layout.packets <= 256 else "<u2"
+        )
