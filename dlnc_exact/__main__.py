@@ -1,0 +1,3 @@
+from dlnc_exact._cli.main import main
+
+main()

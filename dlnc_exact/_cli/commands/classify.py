@@ -1,0 +1,33 @@
+from typing import Annotated
+
+from typer import Option
+
+from dlnc_exact._cli import options
+from dlnc_exact._cli.sources import Source, reads_instances
+from dlnc_exact._runtime.budget import Limits
+
+_HEURISTIC = "A built-in name (see compare --help), FILE.py:FUNCTION, MODULE:FUNCTION, or a file of matrices."
+
+
+@reads_instances
+def classify(
+    source: Source,
+    q: options.Fields = None,
+    heuristic: Annotated[str, Option("--heuristic", metavar="NAME", help=_HEURISTIC)] = "algorithm1",
+    engine: options.EngineOption = options.Engine.auto,
+    time_limit: options.TimeLimit = None,
+    jobs: options.Jobs = 1,
+    form: options.Format = options.RecordFormat.table,
+    certify: options.Certify = None,
+    cross_check: options.CrossCheck = False,
+) -> int:
+    """Find U_q, and the paper's Case for a heuristic.
+
+    Case 1: the heuristic is perfect (U = w_max). Case 2: it misses a perfect solution. Case 3: there is none, and it
+    is optimal. Case 4: there is none, and it is not optimal.
+    """
+    from dlnc_exact._cli.answering import answer
+    from dlnc_exact._driver.settings import Settings
+
+    settings = Settings(engine.value, Limits(time_limit), heuristic=heuristic, certify=certify, cross_check=cross_check)
+    return answer(source, options.field_orders(q), settings, jobs, form)

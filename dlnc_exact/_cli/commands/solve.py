@@ -1,0 +1,27 @@
+from typing import Annotated
+
+from typer import Option
+
+from dlnc_exact._cli import options
+from dlnc_exact._cli.sources import Source, reads_instances
+from dlnc_exact._runtime.budget import Limits
+
+
+@reads_instances
+def solve(
+    source: Source,
+    q: options.Fields = None,
+    engine: options.EngineOption = options.Engine.auto,
+    time_limit: options.TimeLimit = None,
+    jobs: options.Jobs = 1,
+    form: options.Format = options.RecordFormat.table,
+    certify: options.Certify = None,
+    cross_check: options.CrossCheck = False,
+    graphic: Annotated[bool, Option("--graphic", help="Also find the least U over all graphs.")] = False,
+) -> int:
+    """Find U_q and a coding matrix that reaches it."""
+    from dlnc_exact._cli.answering import answer
+    from dlnc_exact._driver.settings import Settings
+
+    settings = Settings(engine.value, Limits(time_limit), certify=certify, cross_check=cross_check, graphic=graphic)
+    return answer(source, options.field_orders(q), settings, jobs, form)

@@ -1,0 +1,77 @@
+"""Standard error, exit codes, and leaving promptly."""
+
+import contextlib
+import os
+import signal
+import sys
+import threading
+import time
+from collections.abc import Iterable
+from typing import NoReturn
+
+from dlnc_exact._runtime import notices
+from dlnc_exact._runtime.errors import CheckError
+
+OK, FAILED, BAD_INPUT, OPEN, INTERRUPTED = 0, 1, 2, 3, 130
+PIPE_CLOSED = 141
+"""What a shell reports for a program that SIGPIPE ended."""
+
+_GRACE = 1.2
+
+
+def worst(codes: Iterable[int]) -> int:
+    """A failed check outranks bad input, which outranks an open instance."""
+    return min(set(codes) - {OK}, default=OK)
+
+
+def say(message: str) -> None:
+    """One line on standard error."""
+    from dlnc_exact._runtime.files import printable
+
+    print(f"dlnc-exact: {printable(message)}", file=sys.stderr, flush=True)
+
+
+def complain(error: Exception) -> int:
+    """Report an error, and return the exit code it calls for."""
+    if isinstance(error, OSError) and error.strerror:
+        say(f"error: {error.filename}: {error.strerror}" if error.filename else f"error: {error.strerror}")
+    else:
+        say(f"error: {error}")
+    return FAILED if isinstance(error, CheckError) else BAD_INPUT
+
+
+def prepare() -> None:
+    notices.tell = say
+    for stream in (sys.stdout, sys.stderr):
+        stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    reader, writer = os.pipe()
+    os.set_blocking(writer, False)
+    signal.set_wakeup_fd(writer)
+    threading.Thread(target=_enforce_interrupt, args=(reader,), daemon=True).start()
+
+
+def _enforce_interrupt(signals: int) -> None:
+    """Python sees Ctrl-C only between its own steps. If native code, such as the compiler, holds on, leave anyway."""
+    while os.read(signals, 1)[0] != signal.SIGINT:
+        pass
+    time.sleep(_GRACE)
+    _end_children()
+    os._exit(INTERRUPTED)
+
+
+def _end_children() -> None:
+    if end := getattr(sys.modules.get("dlnc_exact._runtime.child"), "end_children", None):
+        end()
+
+
+def leave(code: int) -> NoReturn:
+    """Exit without tearing down the interpreter, which takes longer than many whole runs."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    _end_children()
+    with contextlib.suppress(OSError):
+        if code == INTERRUPTED:
+            say("interrupted")
+        sys.stderr.flush()
+        sys.stdout.flush()
+    os._exit(code)

@@ -1,0 +1,50 @@
+"""Flags that several commands share."""
+
+from collections.abc import Sequence
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from dlnc_exact._fields.orders import field_order
+from dlnc_exact._runtime.errors import InputError
+
+
+class Engine(StrEnum):
+    auto = "auto"
+    search = "search"
+    sat = "sat"
+    cpsat = "cpsat"
+
+
+class RecordFormat(StrEnum):
+    table = "table"
+    jsonl = "jsonl"
+    csv = "csv"
+
+
+Fields = Annotated[
+    list[str] | None,
+    Option("--q", metavar="Q", help="Field size, a prime power up to 65536. Repeat it, or write 2,3,4.  [default: 2]"),
+]
+OneField = Annotated[int, Option("--q", metavar="Q", help="Field size, a prime power up to 65536.")]
+EngineOption = Annotated[Engine, Option("--engine", help="A named engine alone decides each U; auto uses everything.")]
+TimeLimit = Annotated[
+    float | None, Option("--time-limit", metavar="S", min=0, help="Wall seconds for each instance and field.")
+]
+Jobs = Annotated[int, Option("--jobs", "-j", metavar="N", min=1, help="Cores to use in all.")]
+Format = Annotated[RecordFormat, Option("--format", help="How to write the records.")]
+Certify = Annotated[
+    Path | None, Option("--certify", metavar="DIR", help="Write a certificate for each lower bound above w_max.")
+]
+CrossCheck = Annotated[bool, Option("--cross-check", help="Have a second engine repeat each refutation.")]
+
+
+def field_orders(values: Sequence[str] | None) -> list[int]:
+    """The fields of `--q`, in the order given and each once."""
+    words = [word.strip() for value in values or ["2"] for word in value.split(",")]
+    for word in words:
+        if not (word.isdecimal() and len(word) < 20):
+            raise InputError(f"--q: {word!r} is not a field size; give prime powers, as in --q 2,3,4")
+    return list(dict.fromkeys(field_order(int(word)) for word in words))

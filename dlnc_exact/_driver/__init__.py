@@ -1,0 +1,1 @@
+"""The driver: from an instance to proved bounds, a checked matrix and a Case."""

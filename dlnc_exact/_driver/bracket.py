@@ -1,0 +1,106 @@
+"""Closing in on U_q from both sides, with true bounds and a checked matrix at every moment."""
+
+from collections.abc import Generator
+from dataclasses import replace
+
+import numpy as np
+
+from dlnc_exact._bounds.greedy import construct
+from dlnc_exact._checker.matrix import unserved_receiver
+from dlnc_exact._driver.decide import decide
+from dlnc_exact._driver.portfolio import auto
+from dlnc_exact._engines import engine
+from dlnc_exact._fields.field import ENTRY, Array
+from dlnc_exact._fields.orders import characteristic
+from dlnc_exact._instances.families import take_minor
+from dlnc_exact._instances.instance import Instance
+from dlnc_exact._instances.question import Answer, Feasible, Infeasible, Question, whole
+from dlnc_exact._instances.race import Runner, next_to_finish
+from dlnc_exact._runtime.budget import Budget
+from dlnc_exact._runtime.errors import CheckError
+
+Work = Generator[int, None, None]
+
+
+class Bracket:
+    """`lower` ≤ U_q ≤ `upper`. Only a refutation raises the one, and only a checked matrix lowers the other."""
+
+    def __init__(self, instance: Instance, q: int, budget: Budget, checked: Array | None = None) -> None:
+        self.instance, self.q, self.budget = instance, q, budget
+        self.lower = instance.w_max
+        if checked is None:
+            checked = np.eye(instance.packets if instance.w_max else 0, instance.packets, dtype=ENTRY)
+        self.matrix = checked
+        self.refutations: dict[int, Infeasible] = {}
+        self.reasons: list[str] = []
+
+    @property
+    def upper(self) -> int:
+        return len(self.matrix)
+
+    def offer(self, solution: Feasible) -> None:
+        if len(solution.matrix) < self.upper:
+            receiver = unserved_receiver(self.instance, self.q, solution.matrix, self.budget)
+            if receiver is None:
+                self.matrix = np.ascontiguousarray(solution.matrix, ENTRY)
+            elif not solution.likely_only:
+                raise CheckError(f"a matrix that was found does not serve receiver {receiver}; please report this")
+        self._agree()
+
+    def learn(self, rows: int, answer: Answer) -> None:
+        if isinstance(answer, Feasible):
+            self.offer(answer)
+        elif isinstance(answer, Infeasible):
+            if below := self.refutations.get(self.lower - 1):  # only the highest refutation's proof is of use
+                self.refutations[self.lower - 1] = replace(
+                    below, proof=below.proof and replace(below.proof, payload=())
+                )
+            self.lower, self.refutations[rows] = rows + 1, answer
+            self._agree()
+        elif answer.reason:
+            self.reasons.append(f"U = {rows}: {answer.reason}")
+
+    def _agree(self) -> None:
+        if self.lower > self.upper:
+            by = self.refutations[self.lower - 1].by
+            raise CheckError(f"{by} refuted U = {self.lower - 1}, yet a checked matrix has {self.upper} rows")
+
+
+def construct_greedily(bracket: Bracket) -> Work:
+    """Bisect with one short construction at each U. The prime field is faster, and its solutions carry over."""
+    for q in dict.fromkeys((characteristic(bracket.q), bracket.q)):
+        failed, step = bracket.lower - 1, 1
+        while failed + 1 < bracket.upper:
+            rows = min(failed + step, (failed + bracket.upper) // 2)
+            answer = yield from construct(Question(bracket.instance, q, rows, bracket.budget), passes=3, seed=4)
+            if isinstance(answer, Feasible):
+                bracket.offer(answer)
+            if bracket.upper > rows:
+                failed, step = rows, 2 * step
+
+
+def close_in(bracket: Bracket, name: str, prove: bool, threads: int) -> Work:
+    """Ask about the lowest open U, and with `auto` about the highest too, until none is open or can be decided."""
+    if bracket.lower == bracket.upper:
+        return
+    instance = take_minor(bracket.instance, whole(bracket.instance), bracket.budget)
+    method = auto if name == "auto" else engine(name)
+    asking: dict[int, Runner] = {}
+    asked: set[int] = set()
+    try:
+        while open_rows := [rows for rows in range(bracket.lower, bracket.upper) if rows not in asked]:
+            wanted = {open_rows[0], open_rows[-1]} if name == "auto" else {open_rows[0]}
+            for rows in asking.keys() - wanted:
+                asking.pop(rows).attempt.close()
+            clock = min((runner.clock for runner in asking.values()), default=0)
+            for rows in wanted - asking.keys():
+                question = Question(instance, bracket.q, rows, bracket.budget, prove, threads)
+                asking[rows] = Runner(decide(question, method), clock=clock)
+            runner, answer = yield from next_to_finish([asking[rows] for rows in sorted(asking)])
+            rows = next(rows for rows in asking if asking[rows] is runner)
+            asked.add(rows)
+            del asking[rows]
+            bracket.learn(rows, answer)
+    finally:
+        for runner in asking.values():
+            runner.attempt.close()

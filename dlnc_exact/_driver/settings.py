@@ -1,0 +1,38 @@
+"""What was asked for."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from dlnc_exact._engines import ENGINES
+from dlnc_exact._runtime.budget import Limits
+from dlnc_exact._runtime.errors import InputError
+
+ALGORITHM1 = "algorithm1"
+
+
+@dataclass(frozen=True)
+class Settings:
+    engine: str = "auto"
+    limits: Limits = field(default_factory=Limits)
+    threads: int = 1
+    heuristic: Any = None
+    """What to classify: a name, a `file.py:function` or the like, or a function. None only solves."""
+    prove: bool = False
+    """Make a certificate for a lower bound above w_max."""
+    certify: Path | None = None
+    """Make it and write it into this folder."""
+    cross_check: bool = False
+    graphic: bool = False
+
+    def __post_init__(self) -> None:
+        if self.engine not in ("auto", *ENGINES):
+            raise InputError(f"engine must be auto, {', '.join(ENGINES[:-1])} or {ENGINES[-1]}, not {self.engine!r}")
+        if self.limits.seconds is not None and not self.limits.seconds >= 0:
+            raise InputError(f"the time limit must be zero or more seconds, not {self.limits.seconds}")
+        if self.threads < 1:
+            raise InputError(f"jobs must be at least 1, not {self.threads}")
+
+    @property
+    def wants_proof(self) -> bool:
+        return self.prove or self.certify is not None
