@@ -1,0 +1,113 @@
+"""Running a heuristic and checking its matrix. Whatever the heuristic does wrong is a result, never an error."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dlnc_exact._checker.matrix import unserved_receivers
+from dlnc_exact._fields.field import ENTRY, Array
+from dlnc_exact._heuristics.catalogue import built_in, is_built_in, seed_of
+from dlnc_exact._heuristics.foreign import Made, misfit
+from dlnc_exact._heuristics.users import OUT_OF_TIME, InChild, open_heuristic
+from dlnc_exact._instances.arrays import Batch, Matrices, batch_of, matrix_at, offsets
+from dlnc_exact._instances.instance import Instance
+from dlnc_exact._runtime import clock
+from dlnc_exact._runtime.budget import Budget, Limits, OutOfBudget
+from dlnc_exact._runtime.errors import InputError, TooLargeError
+
+
+@dataclass(frozen=True, eq=False)
+class Score:
+    matrix: Array | None
+    """It satisfies S-1; None if the heuristic failed."""
+    seconds: float
+    """The heuristic's own time, without the check."""
+    problem: str | None = None
+    """One line on how it failed."""
+
+
+class Scores(NamedTuple):
+    """The same for a batch. Where `problems` has an instance's index, its matrix is not to be used."""
+
+    matrices: Matrices
+    seconds: float
+    problems: dict[int, str]
+
+
+def heuristic_name(spec: Any) -> str:
+    """The name to show. A spec that cannot work raises InputError here, so call this before any work."""
+    if is_built_in(spec):
+        seed_of(spec)
+        return spec
+    if callable(spec):
+        name, problem = str(getattr(spec, "__name__", type(spec).__name__)), misfit(spec)
+    else:
+        heuristic = open_heuristic(spec)
+        name, problem = os.fspath(spec), heuristic.start() if isinstance(heuristic, InChild) else None
+    if problem:
+        raise InputError(f"heuristic {name!r}: {problem}")
+    return name
+
+
+def score(spec: Any, instance: Instance, q: int, budget: Budget, position: int = 0) -> Score:
+    """Run a heuristic within what is left of the budget. `position` is the instance's index in the input."""
+    batch = batch_of([instance])
+    if is_built_in(spec):
+        matrices, seconds, problems = score_built_in(spec, batch, q, budget)
+    else:
+        made, seconds = _make(spec, instance, q, budget, position)
+        matrices, seconds, problems = _checked(batch, q, _gathered([made], seconds), budget)
+    if problems:
+        return Score(None, seconds, problems[0])
+    return Score(matrix_at(matrices, 0, instance.packets).copy(), seconds)
+
+
+def score_built_in(name: str, batch: Batch, q: int, budget: Budget) -> Scores:
+    """The budget is for the whole batch, which is done or fails as one."""
+    heuristic, started = built_in(name), clock.now()
+    try:
+        matrices = heuristic(batch, q, budget)
+    except (OutOfBudget, TooLargeError, MemoryError) as error:
+        problem = OUT_OF_TIME if isinstance(error, OutOfBudget) else f"the instance is too large: {error}"
+        return _gathered([problem] * len(batch.packets), clock.now() - started)
+    return _checked(batch, q, Scores(matrices, clock.now() - started, {}), budget)
+
+
+def score_users(
+    spec: Any, instances: Sequence[Instance], positions: Sequence[int], batch: Batch, q: int, limits: Limits
+) -> Scores:
+    """The limits are for each instance, and `batch` holds the same instances."""
+    results = [_make(spec, instance, q, Budget(limits), at) for instance, at in zip(instances, positions, strict=True)]
+    return _checked(batch, q, _gathered([made for made, _ in results], sum(took for _, took in results)), Budget())
+
+
+def _make(spec: Any, instance: Instance, q: int, budget: Budget, position: int) -> tuple[Made, float]:
+    try:
+        return open_heuristic(spec).make(instance, q, budget, position)
+    except InputError as error:  # its file was there when the run began
+        return str(error), 0.0
+
+
+def _gathered(made: Sequence[Made], seconds: float) -> Scores:
+    problems = {i: problem for i, problem in enumerate(made) if isinstance(problem, str)}
+    arrays = [np.zeros((0, 0), ENTRY) if isinstance(matrix, str) else matrix for matrix in made]
+    rows, sizes = np.array([len(array) for array in arrays]), np.array([array.size for array in arrays])
+    return Scores(Matrices(rows, offsets(sizes)[:-1], np.concatenate(arrays, axis=None)), seconds, problems)
+
+
+def _checked(batch: Batch, q: int, scores: Scores, budget: Budget) -> Scores:
+    count = len(batch.packets)
+    if len(scores.problems) == count:
+        return scores
+    try:
+        unserved = unserved_receivers(batch, q, scores.matrices, budget)
+    except OutOfBudget:
+        return scores._replace(problems=dict.fromkeys(range(count), OUT_OF_TIME) | scores.problems)
+    faults = {
+        i: f"receiver {unserved[i]} cannot decode: the columns that it wants are dependent over GF({q})"
+        for i in np.flatnonzero(unserved >= 0).tolist()
+    }
+    return scores._replace(problems=faults | scores.problems)

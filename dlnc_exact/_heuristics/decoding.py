@@ -1,0 +1,81 @@
+"""When receivers can decode, if the rows of a matrix are sent in order and none is lost."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dlnc_exact._fields.field import ENTRY, Array, Field, field
+from dlnc_exact._heuristics.echelon import extend
+from dlnc_exact._heuristics.slices import (
+    INSTANCE,
+    RECEIVER,
+    ROW,
+    STAGE,
+    entries_of,
+    extent,
+    finish,
+    new_cursor,
+    wants_of,
+)
+from dlnc_exact._instances.arrays import Batch, Matrices
+from dlnc_exact._runtime.budget import Budget
+from dlnc_exact._runtime.jit import kernel, step
+from dlnc_exact._runtime.machine import Pointer, pointer
+
+NEVER = 1 << 40
+_RANK = STAGE
+
+
+class Decoding(NamedTuple):
+    """For each instance of a batch."""
+
+    last: Array
+    """The fewest leading rows that satisfy S-1, or NEVER."""
+    delay: Array
+    """Summed over each receiver's wanted packets: how many rows have been sent when it can first decode that one."""
+
+
+def decoding(batch: Batch, q: int, matrices: Matrices, budget: Budget) -> Decoding:
+    count, widest = len(batch.packets), extent(batch).w_max
+    out = Decoding(np.zeros(count, np.int64), np.zeros(count, np.int64))
+    basis, pivots = np.empty(widest * widest, ENTRY), np.empty(widest, np.int32)
+    finish(budget, _receive, field(q), batch, matrices, new_cursor(), basis, pivots, out)
+    return out
+
+
+@kernel
+def _receive(
+    f: Field, batch: Batch, matrices: Matrices, cursor: Array, basis: Array, pivots: Array, out: Decoding, steps: int
+) -> bool:
+    row, rank = cursor[ROW], cursor[_RANK]
+    for i in range(cursor[INSTANCE], len(batch.packets)):
+        entries = entries_of(matrices, i)
+        for n in range(cursor[RECEIVER], batch.first[i + 1] - batch.first[i]):
+            want, size = wants_of(batch, i, n)
+            while rank < size and row < matrices.rows[i]:
+                if steps < 0:
+                    cursor[INSTANCE], cursor[RECEIVER], cursor[ROW], cursor[_RANK] = i, n, row, rank
+                    return False
+                out.delay[i] += size - _decoded(pointer(basis), pointer(pivots), rank, size)
+                for j in range(size):
+                    pointer(basis)[rank * size + j] = entries[row * batch.packets[i] + want[j]]
+                rank += extend(f, pointer(basis), pointer(pivots), rank, size, size)
+                row += 1
+                steps -= 10 + size * (rank + 1)
+            last = row if rank == size else NEVER
+            out.last[i] = last if last > out.last[i] else out.last[i]
+            row = rank = 0
+        cursor[RECEIVER] = 0
+    return True
+
+
+@step
+def _decoded(basis: Pointer, pivots: Pointer, rank: int, size: int) -> int:
+    """A packet is known when its unit vector is in the span, and a reduced basis then holds that very vector."""
+    known = 0
+    for j in range(rank):
+        at = pivots[j] - 1
+        while at >= 0 and basis[j * size + at] == 0:
+            at -= 1
+        known += at < 0
+    return known

@@ -1,0 +1,137 @@
+"""Users' own heuristics: a function in a file or module, a Python callable, or a file of matrices."""
+
+import contextlib
+import os
+import sys
+import threading
+import time
+from collections.abc import Callable
+from functools import lru_cache
+from typing import Any
+
+from dlnc_exact._heuristics import foreign
+from dlnc_exact._heuristics.catalogue import BUILT_IN
+from dlnc_exact._heuristics.foreign import Made
+from dlnc_exact._instances.instance import Instance
+from dlnc_exact._runtime import clock
+from dlnc_exact._runtime.budget import Budget, OutOfBudget
+from dlnc_exact._runtime.child import Child, Crashed
+from dlnc_exact._runtime.errors import InputError
+
+OUT_OF_TIME = "out of time"
+_IMPORT_SECONDS = 120
+
+
+class InProcess:
+    """A Python callable. It cannot be stopped, but a late answer does not count."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self.function = function
+
+    def make(self, instance: Instance, q: int, budget: Budget, position: int) -> tuple[Made, float]:
+        with contextlib.redirect_stdout(sys.stderr):
+            made, seconds = foreign.call(self.function, instance, q, caught=(Exception, SystemExit))
+        return OUT_OF_TIME if budget.seconds_left == 0 else made, seconds
+
+
+class InChild:
+    """A function in a process of its own, which is ended at the time limit and started anew after that or a crash."""
+
+    def __init__(self, source: str, name: str) -> None:
+        self.source, self.name = source, name
+        self.child: Child | None = None
+        self.lock = threading.Lock()
+
+    def start(self) -> str | None:
+        """Return what is wrong, if anything. Importing, like compiling, is off the clock."""
+        if self.child and self.child.running:
+            return None
+        self.close()
+        self.child, started = Child(), time.monotonic()
+        try:
+            problem = self.child.call(_IMPORT_SECONDS, foreign.load, self.source, self.name)
+        except OutOfBudget:
+            problem = f"importing it did not end within {_IMPORT_SECONDS} s"
+        except Crashed as crash:
+            problem = f"importing it crashed Python ({crash})"
+        clock.discount(time.monotonic() - started)
+        if problem:
+            self.close()
+        return problem
+
+    def make(self, instance: Instance, q: int, budget: Budget, position: int) -> tuple[Made, float]:
+        with self.lock:
+            if budget.seconds_left == 0:
+                return OUT_OF_TIME, 0.0
+            if problem := self.start():
+                return problem, 0.0
+            assert self.child
+            started = clock.now()
+            try:
+                return self.child.call(budget.seconds_left, foreign.call_loaded, instance, q)
+            except OutOfBudget:
+                return OUT_OF_TIME, clock.now() - started
+            except Crashed as crash:
+                return f"crashed Python ({crash})", clock.now() - started
+
+    def close(self) -> None:
+        if self.child:
+            self.child.kill()
+
+    __del__ = close
+
+
+class FromFile:
+    """Matrices made elsewhere. A named one belongs to the instance of that name; the others go by position."""
+
+    def __init__(self, path: str) -> None:
+        from dlnc_exact._instances.readers import read_matrices
+
+        self.matrices = read_matrices(path)
+        self.places: dict[str | None, list[int]] = {}
+        for place, (name, _) in enumerate(self.matrices):
+            self.places.setdefault(name, []).append(place)
+
+    def make(self, instance: Instance, q: int, budget: Budget, position: int) -> tuple[Made, float]:
+        places = self.places.get(instance.name, [])
+        if len(places) == 1:
+            position = places[0]
+        elif position >= len(self.matrices) or self.matrices[position][0] != (instance.name if places else None):
+            if places:
+                return f"the file has {len(places)} matrices of this name, and none in this instance's place", 0.0
+            return "the file has no matrix " + ("in this place" if None in self.places else "of this name"), 0.0
+        return foreign.as_matrix(self.matrices[position][1], instance.packets, q), 0.0
+
+
+def open_heuristic(spec: Any) -> InProcess | InChild | FromFile:
+    """Raises InputError if the spec names nothing. A file is read once, and again only if it has changed."""
+    if callable(spec):
+        return InProcess(spec)
+    if not isinstance(spec, str | os.PathLike):
+        raise InputError(f"heuristic: must be a name, a path or a function, not {spec!r:.40}")
+    text = os.fspath(spec)
+    source, _, name = text.rpartition(":")
+    if not source or os.path.exists(text):
+        source, name = text, ""
+    try:
+        status = os.stat(source)
+        version = status.st_mtime_ns, status.st_size
+    except (OSError, ValueError):
+        version = None
+    return _open(text, source, name, os.getcwd(), version)
+
+
+@lru_cache(maxsize=32)
+def _open(text: str, source: str, name: str, folder: str, version: tuple[int, int] | None) -> InChild | FromFile:
+    if source.endswith(".py") and version is None:
+        raise InputError(f"heuristic {text!r}: there is no file {source}")
+    if source.endswith(".py") and not name:
+        raise InputError(f"heuristic {text!r}: name the function too, as in {source}:FUNCTION")
+    if name and (source.endswith(".py") or all(part.isidentifier() for part in source.split("."))):
+        return InChild(source, name)
+    if os.path.isfile(text):
+        return FromFile(text)
+    raise InputError(
+        f"heuristic {text!r}: neither a file nor a built-in name; "
+        f"give {', '.join(BUILT_IN)}, FILE.py:FUNCTION, MODULE:FUNCTION or a file of matrices"
+    )

@@ -1,0 +1,198 @@
+"""The built-in heuristics, each against a plain restatement of its rule."""
+
+import random
+from itertools import combinations, product
+
+import numpy as np
+import pytest
+from support import dense, field_tables, galois_decodes, uniform
+
+from dlnc_exact import Instance, algorithm1
+from dlnc_exact._driver.scoring import score, score_built_in
+from dlnc_exact._heuristics import rlnc, slices
+from dlnc_exact._heuristics.catalogue import BUILT_IN
+from dlnc_exact._heuristics.decoding import decoding
+from dlnc_exact._instances.arrays import batch_of, matrix_at
+from dlnc_exact._runtime.budget import Budget, Limits
+
+EDGES = [
+    Instance([]),
+    Instance([[]], 3),
+    Instance([[0]]),
+    Instance([[2], []], 5),
+    Instance([range(9)]),
+    Instance([], 2),
+]
+
+
+def erasures(rng, packets, receivers, rate):
+    return Instance([[k for k in range(packets) if rng.random() < rate] for _ in range(receivers)], packets)
+
+
+def mixed(seed, count=12):
+    rng = random.Random(seed)
+    drawn = [erasures(rng, rng.randint(1, 8), rng.randint(1, 9), rng.random() * 0.7) for _ in range(count)]
+    return [*drawn, *(dense(rng, rng.randint(4, 7), rng.randint(2, 3)) for _ in range(count // 2)), *EDGES]
+
+
+def made(name, instance, q):
+    result = score(name, instance, q, Budget())
+    assert result.problem is None
+    return result.matrix
+
+
+def span(vectors, q, length):
+    add, times = field_tables(q)
+    members = {(0,) * length}
+    for vector in vectors:
+        members = {
+            tuple(add[a][times[c][b]] for a, b in zip(v, vector, strict=True)) for v in members for c in range(q)
+        }
+    return members
+
+
+@pytest.mark.parametrize("name", BUILT_IN)
+@pytest.mark.parametrize("q", [2, 3, 4, 9, 257, 65536])
+def test_every_matrix_is_a_solution(name, q):
+    for instance in mixed(q, 4):
+        matrix = made(name, instance, q)
+        assert galois_decodes(instance, q, matrix)
+        assert (len(matrix) == 0) == (instance.w_max == 0)
+
+
+@pytest.mark.parametrize("name", BUILT_IN)
+@pytest.mark.parametrize("q", [2, 5])
+def test_neither_the_batch_nor_the_slices_change_a_matrix(name, q, monkeypatch):
+    instances = [*mixed(1), erasures(random.Random(2), 70, 30, 0.3), *mixed(3)]
+    alone = [made(name, instance, q).tolist() for instance in instances]
+    monkeypatch.setattr(slices, "STEPS", 3)
+    matrices, _, problems = score_built_in(name, batch_of(instances), q, Budget())
+    assert not problems
+    assert [matrix_at(matrices, i, each.packets).tolist() for i, each in enumerate(instances)] == alone
+
+
+@pytest.mark.parametrize("name", BUILT_IN)
+def test_a_large_instance_stops_when_the_budget_is_spent(name):
+    instance = Instance.from_sfm(np.random.default_rng(0).random((400, 600)) < 0.4)
+    result = score(name, instance, 3, Budget(Limits(nodes=1)))
+    assert (result.matrix, result.problem) == (None, "out of time")
+
+
+def test_tables_past_the_limit_are_a_problem_and_no_error():
+    result = score("first-fit", Instance([range(4096)] * 40), 2, Budget())
+    assert result.matrix is None
+    assert "too large" in result.problem
+
+
+def test_algorithm1_is_the_public_one():
+    for instance in mixed(4, 40):
+        assert np.array_equal(made("algorithm1", instance, 9), algorithm1(instance, 9).matrix)
+
+
+def test_algorithm1_plus_is_graphic_and_drops_its_fullest_row():
+    for instance in mixed(5, 40):
+        signed = made("algorithm1-plus", instance, 3).astype(int)
+        signed[signed == 2] = -1
+        whole = np.vstack([-signed.sum(axis=0), signed])
+        wanted = {k for want in instance.wants for k in want}
+        assert all(sorted(filter(None, whole[:, k])) == [-1, 1] * (k in wanted) for k in range(instance.packets))
+        assert np.count_nonzero(whole, axis=1).argmax() == 0
+
+
+def test_algorithm1_plus_misses_far_less_often_in_the_papers_setting():
+    rng = random.Random(6)
+    batch = batch_of([erasures(rng, 15, 40, 0.2) for _ in range(1000)])
+    plain, plus = (
+        (score_built_in(name, batch, 2, Budget()).matrices.rows > slices.w_max_of(batch)).sum()
+        for name in ("algorithm1", "algorithm1-plus")
+    )
+    assert 5 * plus < plain
+
+
+@pytest.mark.parametrize("q", [2, 3, 4])
+def test_first_fit_takes_the_least_vector(q):
+    for instance in [*mixed(7, 30), uniform(3, 9)]:
+        matrix = made("first-fit", instance, q)
+        columns, rows = [tuple(column) for column in matrix.T.tolist()], len(matrix)
+        for k, column in enumerate(columns):
+            spans = [span([columns[j] for j in want if j < k], q, rows) for want in instance.wants if k in want]
+            vectors = (v[::-1] for v in product(range(q), repeat=rows))
+            assert column == next(v for v in vectors if not any(v in taken for taken in spans))
+        assert matrix.any(axis=1).all()
+
+
+def test_first_fit_finds_the_hamming_and_golay_codes():
+    assert len(made("first-fit", uniform(2, 15), 2)) == 4
+    assert len(made("first-fit", uniform(6, 23), 2)) == 11
+
+
+def test_idnc_is_instantly_decodable_and_colours_bipartite_graphs_exactly():
+    for instance in mixed(8, 30):
+        matrix = made("idnc", instance, 5)
+        assert all(matrix[:, list(want)].sum(axis=1).max(initial=0) <= 1 for want in instance.wants)
+    crown = Instance([[2 * a, 2 * b + 1] for a in range(6) for b in range(6) if a != b])
+    assert len(made("idnc", crown, 2)) == 2  # in the given order it would take six colours
+
+
+@pytest.mark.parametrize("q", [2, 3])
+def test_each_innovative_row_does_at_least_as_well_as_a_random_one(q):
+    for instance in mixed(9, 20):
+        matrix = made("innovative", instance, q)
+        for u in range(len(matrix)):
+            served = expected = 0
+            for want in instance.wants:
+                known = span(matrix[:u, list(want)].tolist(), q, len(want))
+                served += tuple(matrix[u, list(want)].tolist()) not in known
+                expected += 1 - len(known) / q ** len(want)
+            assert served >= expected - 1e-3 > 0
+
+
+def test_innovative_is_perfect_when_the_field_outnumbers_the_receivers():
+    for instance in mixed(10, 40):
+        assert len(made("innovative", instance, 37)) == instance.w_max
+
+
+@pytest.mark.parametrize("q", [2, 8])
+def test_rlnc_stops_at_the_first_row_that_satisfies_s1_not_at_rank_w_max(q):
+    went_on = 0
+    for instance in filter(lambda each: each.w_max, mixed(11, 20)):
+        matrix = made("rlnc", instance, q)
+        assert galois_decodes(instance, q, matrix)
+        assert not galois_decodes(instance, q, matrix[:-1])
+        if instance.w_max <= 3:
+            went_on += any(
+                len(span(rows, q, instance.packets)) == q**instance.w_max
+                for rows in combinations(matrix[:-1].tolist(), instance.w_max)
+            )
+    assert went_on  # the paper's rule would have stopped these early, with a receiver unserved
+
+
+@pytest.mark.parametrize("q", [2, 3])
+def test_rlnc_needs_the_expected_number_of_uniform_rows(q):
+    batch = batch_of([Instance([want], 30) for want in combinations(range(30), 3)])
+    rows = score_built_in("rlnc", batch, q, Budget()).matrices.rows
+    assert rows.mean() == pytest.approx(sum(1 / (1 - q**-i) for i in (1, 2, 3)), abs=4 * rows.std() / len(rows) ** 0.5)
+
+
+def test_rlnc_depends_on_the_seed_and_the_wants_sets_alone(monkeypatch):
+    instance = uniform(3, 9)
+    matrix = made("rlnc", instance, 2).tolist()
+    assert made("rlnc:0", Instance(instance.wants, name="other"), 2).tolist() == matrix
+    assert made("rlnc:1", instance, 2).tolist() != matrix
+    monkeypatch.setattr(rlnc, "_SPARE_ROWS", 1)
+    assert made("rlnc", instance, 2).tolist() == matrix
+
+
+@pytest.mark.parametrize("name", ["rlnc", "algorithm1", "idnc"])
+@pytest.mark.parametrize("q", [2, 3, 4])
+def test_decoding_delay_is_when_each_unit_vector_enters_the_span(name, q):
+    instances = [each for each in mixed(12) if each.w_max <= 4]
+    batch = batch_of(instances)
+    matrices = score_built_in(name, batch, q, Budget()).matrices
+    for i, delay in enumerate(decoding(batch, q, matrices, Budget()).delay):
+        matrix, expected = matrix_at(matrices, i, instances[i].packets), 0
+        for want in instances[i].wants:
+            known = [span(matrix[:u, list(want)].tolist(), q, len(want)) for u in range(len(matrix) + 1)]
+            for unit in np.eye(len(want), dtype=int).tolist():
+                expected += next(u for u, members in enumerate(known) if tuple(unit) in members)
+        assert delay == expected
