@@ -1,0 +1,60 @@
+"""From the lists and ranges that users write to the points of a sweep."""
+
+import re
+from decimal import Decimal
+from itertools import product
+from math import prod
+from typing import Any
+
+from dlnc_exact._datasets.layout import MAX_POINTS
+from dlnc_exact._datasets.parameters import Model
+from dlnc_exact._runtime.errors import InputError
+
+Words = list[str] | None
+"""What was written after each use of a flag."""
+
+_NUMBER = r"\s*((?:[0-9]{1,18}(?:\.[0-9]{1,20})?|\.[0-9]{1,20})(?:[eE]-?[0-9]{1,2})?)\s*"
+_ITEM = re.compile(rf"{_NUMBER}(?:\.\.{_NUMBER}(?::{_NUMBER})?)?")
+
+
+def sweep(
+    packets: Words, receivers: Words, erasure: Words, burst: Words, weight: Words, rates: Words, gilbert_elliott: Words
+) -> tuple[Model, ...]:
+    """Every combination, in the order given, with the later parameters changing faster."""
+    own_rates, chain = tuple(numbers("--rates", rates, float)), numbers("--gilbert-elliott", gilbert_elliott, float)
+    if not receivers and not own_rates:
+        raise InputError("give --receivers, or --rates with one rate for each receiver")
+    axes = {
+        "packets": numbers("--packets", packets, int),
+        "receivers": numbers("--receivers", receivers, int) or [len(own_rates)],
+        "erasure": numbers("--erasure", erasure, float),
+        "burst": numbers("--burst", burst, float),
+        "weight": numbers("--weight", weight, int),
+    }
+    axes = {key: list(dict.fromkeys(values)) for key, values in axes.items() if values}
+    if (points := prod(map(len, axes.values()))) > MAX_POINTS:
+        raise InputError(f"the sweep has {points} points, past the limit of {MAX_POINTS}; split it over folders")
+    return tuple(
+        Model(**dict(zip(axes, point, strict=True)), rates=own_rates or None, gilbert_elliott=tuple(chain) or None)
+        for point in product(*axes.values())
+    )
+
+
+def numbers(flag: str, words: Words, kind: type) -> list[Any]:
+    """Read `1,2`, `5..8` and `5..40:5`. Ranges hold both ends, and are worked in decimals so that 0.1 + 0.2 is 0.3."""
+    values = [value for word in words or () for item in word.split(",") for value in _item(flag, item, kind)]
+    if kind is int and (odd := [value for value in values if value != int(value)]):
+        raise InputError(f"{flag}: {odd[0]} is not a whole number")
+    return list(map(kind, values))
+
+
+def _item(flag: str, item: str, kind: type) -> list[Decimal]:
+    if not (match := _ITEM.fullmatch(item)):
+        forms = "5, 5,10, 5..8 or 5..40:5" if kind is int else "0.2, 0.1,0.2 or 0.1..0.5:0.1"
+        raise InputError(f"{flag}: cannot read {item!r:.40}; write {forms} (FIRST..LAST:STEP), none negative")
+    if match[2] and not match[3] and kind is float:
+        raise InputError(f"{flag}: the range {item} needs a step, as in 0.1..0.5:0.1")
+    first, last, step = Decimal(match[1]), Decimal(match[2] or match[1]), Decimal(match[3] or 1)
+    if last < first or not step or (last - first) / step >= MAX_POINTS:
+        raise InputError(f"{flag}: the range {item} must rise, in fewer than {MAX_POINTS} steps")
+    return [first + i * step for i in range(int((last - first) / step) + 1)]

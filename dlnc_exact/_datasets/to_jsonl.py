@@ -1,0 +1,49 @@
+"""Rows as a shard of JSON Lines: `classify`'s records, with the index and the sweep's parameters added."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import Any
+
+import orjson
+
+from dlnc_exact._datasets.labelling import name_prefix
+from dlnc_exact._datasets.layout import OPTIONAL
+from dlnc_exact._datasets.rows import UNKNOWN, USUAL, Rows
+from dlnc_exact._datasets.tasks import Task
+from dlnc_exact._driver.settings import ALGORITHM1
+from dlnc_exact._instances.arrays import offsets
+from dlnc_exact._instances.result import RECORD_FORMAT
+
+
+def encode(task: Task, parts: list[Rows]) -> bytes:
+    shard, options = bytearray(), orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_APPEND_NEWLINE
+    for rows in parts:
+        for record in _records(task, rows):
+            shard += orjson.dumps(record, option=options)
+    return bytes(shard)
+
+
+def _records(task: Task, rows: Rows) -> Iterator[dict[str, Any]]:
+    model, prefix, swept = task.model, name_prefix(task), task.model.swept
+    numbers = {key: [None if x == UNKNOWN else x for x in values.tolist()] for key, values in rows.numbers.items()}
+    members, starts = rows.wants.members.tolist(), rows.wants.starts.tolist()
+    matrix_rows, tops = rows.entries.reshape(-1, model.packets), offsets(rows.numbers["upper"]).tolist()
+    for row in range(len(rows)):
+        unusual = rows.unusual.get(row, USUAL)
+        own = starts[row * model.receivers : (row + 1) * model.receivers + 1]
+        yield {
+            "format": RECORD_FORMAT,
+            "name": f"{prefix}{numbers['index'][row]}",
+            "packets": model.packets,
+            "wants": [members[start:end] for start, end in pairwise(own)],
+            **{key: numbers[key][row] for key in ("q", "w_max", "lower", "upper", "u_q")},
+            "lower_by": unusual["lower_by"],
+            "matrix": matrix_rows[tops[row] : tops[row + 1]],
+            "seconds": numbers["seconds"][row],
+            "heuristic": ALGORITHM1,
+            "u_heuristic": numbers["u_heuristic"][row],
+            "case": numbers["case"][row],
+            **{key: unusual[key] for key in OPTIONAL if unusual[key] is not None},
+            "index": numbers["index"][row],
+            **swept,
+        }
