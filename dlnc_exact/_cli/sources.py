@@ -4,9 +4,10 @@ import functools
 import inspect
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from enum import StrEnum
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Argument
+from typer import Argument, Option
 
 if TYPE_CHECKING:
     from dlnc_exact._instances.instance import Instance
@@ -24,7 +25,55 @@ class Source:
         return read_chunks(self.paths, ReadOptions(**self.flags))
 
 
-def _reading(files: Annotated[list[str], Argument(metavar="FILES...", help="Instance files.")]) -> None:
+class Ones(StrEnum):
+    lost = "lost"
+    received = "received"
+
+
+class Axis(StrEnum):
+    first = "first"
+    last = "last"
+
+
+class InputFormat(StrEnum):
+    json = "json"
+    matrix = "matrix"
+    log = "log"
+    dimacs = "dimacs"
+
+
+_FILES = "JSON, JSON Lines, text matrices, logs, .npy, .npz, .mat, .xlsx or .col; folders, globs, or - for stdin."
+
+
+def _reading(
+    files: Annotated[list[str], Argument(metavar="FILES...", help=_FILES)],
+    ones: Annotated[Ones, Option("--ones", help="What 1 means in a matrix.")] = Ones.lost,
+    transpose: Annotated[bool, Option("--transpose", help="A matrix's rows are packets, not receivers.")] = False,
+    block: Annotated[
+        int | None, Option("--block", metavar="K", help="Cut a trace into instances of K packets, and a shorter last.")
+    ] = None,
+    header: Annotated[
+        bool | None, Option("--header/--no-header", help="Whether a table's first row names the columns.")
+    ] = None,
+    index: Annotated[
+        bool | None, Option("--index/--no-index", help="Whether a table's first column labels the rows.")
+    ] = None,
+    variable: Annotated[
+        str | None, Option("--variable", "--sheet", metavar="NAME", help="The variable or sheet to read; '*' for all.")
+    ] = None,
+    batch_axis: Annotated[
+        Axis | None, Option("--batch-axis", help="Of a 3-D array.  [default: first for numpy, last for MATLAB]")
+    ] = None,
+    input_format: Annotated[
+        InputFormat | None, Option("--input-format", help="What a text file or standard input holds.")
+    ] = None,
+    log_columns: Annotated[
+        str | None, Option("--log-columns", metavar="SEQ,RX", help="A log's two columns, by name or position from 1.")
+    ] = None,
+    wrap: Annotated[
+        int | None, Option("--wrap", metavar="M", help="A log's counter wraps at M; 0 takes its numbers as they are.")
+    ] = None,
+) -> None:
     """Only its signature is used."""
 
 

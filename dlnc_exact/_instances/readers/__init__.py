@@ -1,21 +1,10 @@
-"""Reading instances from users' files."""
+"""Reading instances from users' files. A format's module and library are imported when such a file is met."""
 
-import json
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from pathlib import Path
+from dlnc_exact._instances.readers.batch import read, read_chunks
+from dlnc_exact._instances.readers.coding import read_matrices
+from dlnc_exact._instances.readers.json_files import read_objects
+from dlnc_exact._instances.readers.objects import instance_from_object
+from dlnc_exact._instances.readers.paths import is_dataset
+from dlnc_exact._instances.readers.request import ReadOptions
 
-from dlnc_exact._instances.instance import Instance
-from dlnc_exact._runtime.errors import InputError
-
-
-@dataclass(frozen=True)
-class ReadOptions:
-    pass
-
-
-def read_chunks(paths: Sequence[str], options: ReadOptions) -> Iterator[list[Instance | InputError]]:
-    for path in map(Path, paths):
-        text = path.read_text()
-        items = [json.loads(line) for line in text.splitlines()] if path.suffix == ".jsonl" else [json.loads(text)]
-        yield [Instance(item["wants"], item["packets"], item.get("name", path.stem)) for item in items]
+__all__ = ["ReadOptions", "instance_from_object", "is_dataset", "read", "read_chunks", "read_matrices", "read_objects"]
