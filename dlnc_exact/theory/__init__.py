@@ -1,0 +1,24 @@
+"""The paper's matroid results as functions, and the sending of real packets with a solution.
+
+Packets and vertices are numbered from 0. A matrix is nested lists, a numpy array or a galois array, in galois's integer
+form. Where `q` is left out it is the galois array's field, or else 2. Bad input raises `InputError`.
+"""
+
+from dlnc_exact.theory._coding import decode, encode
+from dlnc_exact.theory._graphs import graph_matrix, instance_from_graph
+from dlnc_exact.theory._matroid import Matroid, instance_from_bases
+from dlnc_exact.theory._rows import drop_spare_rows
+from dlnc_exact.theory._uniform import corollary1, table1, uniform_instance
+
+__all__ = [
+    "Matroid",
+    "corollary1",
+    "decode",
+    "drop_spare_rows",
+    "encode",
+    "graph_matrix",
+    "instance_from_bases",
+    "instance_from_graph",
+    "table1",
+    "uniform_instance",
+]
