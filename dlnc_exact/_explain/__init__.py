@@ -1,0 +1,1 @@
+"""Why U_q is what it is, and why Algorithm 1 did as it did."""

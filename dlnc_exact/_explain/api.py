@@ -1,0 +1,90 @@
+"""`explain` for Python, and for the command."""
+
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+from dlnc_exact._checker.matrix import unserved_receiver
+from dlnc_exact._driver.api import classify
+from dlnc_exact._driver.settings import Settings
+from dlnc_exact._engines.graphic import best_graphic
+from dlnc_exact._explain.explanation import Explanation, Obstruction
+from dlnc_exact._explain.naming import name_of
+from dlnc_exact._explain.shrinking import Part, shrink
+from dlnc_exact._explain.steps import Step, steps_of
+from dlnc_exact._fields.orders import field_order
+from dlnc_exact._instances.instance import Instance, as_instance
+from dlnc_exact._instances.result import GraphicBounds, Result
+from dlnc_exact._runtime.budget import Budget, Limits, OutOfBudget
+from dlnc_exact._runtime.errors import CheckError
+from dlnc_exact.theory import graph_matrix
+
+GRAPHIC_NODES = 100_000_000
+"""Without a time limit the graph search still ends: it can be hopeless where U_q itself is found at once."""
+
+
+def explain(instance: Any, q: int = 2, *, packets: int | None = None, time_limit: float | None = None) -> Explanation:
+    """Find what forces U_q, and follow Algorithm 1. The arguments are those of `solve`.
+
+    Of the time limit, finding U_q may take half, and the obstruction two thirds of what is then left.
+
+    >>> explain([[0, 1], [0, 2], [0, 3], [1, 2], [1, 3], [2, 3], [3, 4]]).obstruction.name
+    'U(2,4), the clique K4'
+    """
+    instance, q = as_instance(instance, packets), field_order(q)
+    budget = Budget(Settings(limits=Limits(time_limit)).limits)
+    result = classify(instance, q, time_limit=_share(budget, 1 / 2).limits.seconds)
+    steps: list[Step] = []
+    known_as = None
+    with suppress(OutOfBudget):
+        for step in steps_of(instance, _share(budget, 1 / 2)):
+            steps.append(step)
+    with suppress(OutOfBudget):
+        known_as = _name(instance, range(instance.packets), (), _share(budget, 1 / 4))
+    obstruction = _obstruction(result, budget) if result.lower > result.w_max else None
+    explanation = Explanation(result, known_as, obstruction, _graphic(result, budget), tuple(steps))
+    return replace(explanation, notes=_notes(explanation))
+
+
+def _share(budget: Budget, share: float) -> Budget:
+    left = budget.seconds_left
+    return Budget(Limits(None if left is None else left * share))
+
+
+def _name(instance: Instance, kept: Iterable[int], contracted: tuple[int, ...], budget: Budget) -> str | None:
+    """The name of a minor with all its receivers."""
+    return name_of(Part(dict(enumerate(instance.wants))).minor(kept, contracted, budget).instance(budget))
+
+
+def _obstruction(result: Result, budget: Budget) -> Obstruction:
+    part, minimal = shrink(result.instance, result.q, result.lower - 1, _share(budget, 2 / 3))
+    packets, contracted = tuple(part.packets), tuple(sorted(part.contracted))
+    found = Obstruction(result.lower, packets, contracted, tuple(part.wants), tuple(part.wants.values()), minimal)
+    with suppress(OutOfBudget):
+        found = replace(found, name=name_of(part.minor(packets, (), budget).instance(budget)))
+        if (whole := _name(result.instance, packets, contracted, budget)) != found.name:
+            found = replace(found, part_of=whole)
+    return found
+
+
+def _graphic(result: Result, budget: Budget) -> GraphicBounds:
+    graphic = best_graphic(
+        result.instance, result.lower, budget if budget.ends else Budget(Limits(nodes=GRAPHIC_NODES))
+    )
+    matrix = graph_matrix(graphic.edges)
+    if len(matrix) > graphic.upper or unserved_receiver(result.instance, 2, matrix) is not None:
+        raise CheckError("a graph that was found does not serve every receiver; please report this")
+    return graphic
+
+
+def _notes(explanation: Explanation) -> tuple[str, ...]:
+    result, obstruction = explanation.result, explanation.obstruction
+    open_points = {
+        f"U_{result.q} is open ({'; '.join(result.notes)})": result.u_q is None,
+        "the obstruction is not shown to be minimal": obstruction is not None and not obstruction.minimal,
+        "the best graph is open (a longer time limit searches on)": explanation.graphic.u is None,
+        "time ran out in Algorithm 1's steps": result.w_max > 0
+        and (result.u_heuristic is None or len(explanation.steps) < result.instance.packets),
+    }
+    return tuple(note for note, applies in open_points.items() if applies)
