@@ -6,6 +6,7 @@ import resource
 import shutil
 import signal
 import time
+from dataclasses import replace
 
 import psutil
 import pytest
@@ -23,6 +24,12 @@ from dataset_support import (
     shards,
     wait_for,
 )
+
+from dlnc_exact._datasets import labelling
+from dlnc_exact._datasets.generating import Run
+from dlnc_exact._datasets.generating import generate as generate_here
+from dlnc_exact._datasets.parameters import Model
+from dlnc_exact._datasets.recipe import Labels, Recipe
 
 COUNT = 60_000
 RUN = f"{PAPER} --count {COUNT}"
@@ -89,6 +96,23 @@ def test_workers_that_keep_crashing_stop_the_run(tmp_path):
             time.sleep(0.01)
         assert process.returncode == 2
         assert "a worker crashed 3 times (killed by signal 9)" in process.stderr.read()
+
+
+def test_a_crash_of_a_solvers_own_process_is_not_stored(tmp_path, monkeypatch):
+    def make(folder):
+        recipe = Recipe((Model(8, 30, weight=3),), 0, Labels())
+        generate_here(folder, recipe, Run(5), lambda *counts: contextlib.nullcontext(lambda gain: None))
+        return rows(folder)
+
+    def crash_once(*arguments):
+        monkeypatch.undo()
+        result, proof = labelling.settle(*arguments)
+        return replace(result, lower=result.w_max, notes=("CaDiCaL's process crashed (killed by signal 9)",)), proof
+
+    expected = make(tmp_path / "plain")
+    monkeypatch.setattr(labelling, "settle", crash_once)
+    assert make(tmp_path / "crashed") == expected
+    assert labelling.settle is not crash_once
 
 
 def test_a_second_run_on_the_folder_is_refused(tmp_path):

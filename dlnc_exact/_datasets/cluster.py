@@ -93,8 +93,9 @@ def _connect(address: str) -> Any:
         raise InputError("--scheduler needs Dask, an optional extra: pip install 'dlnc-exact[dask]'") from None
     if not address.strip():
         raise InputError("--scheduler: the address is empty; give one such as tcp://HOST:8786")
-    for name in ("distributed", "tornado"):  # they log a traceback for what is reported here in a line
-        logging.getLogger(name).setLevel(logging.CRITICAL + 1)
+    for name in ("distributed", "tornado", "asyncio"):  # they log a traceback for what is reported here in a line
+        logger = logging.getLogger(name)
+        logger.handlers, logger.propagate = [logging.NullHandler()], False
     timeout = os.environ.get("DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT", _CONNECT_SECONDS)
     try:
         return distributed.Client(address, timeout=timeout, set_as_default=False, name="dlnc-exact")

@@ -1,0 +1,133 @@
+"""`generate --scheduler` against a real scheduler and workers on loopback."""
+
+import contextlib
+import json
+import os
+import signal
+import socket
+import subprocess
+import sys
+
+import pytest
+from dataset_support import (
+    MIXED,
+    PAPER,
+    generate,
+    generating,
+    indices,
+    manifest,
+    rows,
+    running,
+    same_rows,
+    shards,
+    wait_for,
+)
+from support import ROOT
+
+distributed = pytest.importorskip("distributed")
+
+LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+
+
+class Cluster:
+    def __init__(self, folder, stack):
+        self.folder, self.stack, self.workers = folder, stack, 0
+        contact = folder / "scheduler.json"
+        self.scheduler = self.start(folder / "scheduler", "scheduler", "--port", 0, "--scheduler-file", contact)
+        wait_for(lambda: contact.exists() and contact.read_text().endswith("}"))
+        self.address = json.loads(contact.read_text())["address"]
+        self.client = stack.enter_context(distributed.Client(self.address, set_as_default=False))
+
+    def start(self, home, *arguments, path=ROOT):
+        home.mkdir()
+        settings = {"PYTHONPATH": str(path), "DASK_TEMPORARY_DIRECTORY": str(home)}
+        settings["DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT"] = "5s"  # how long a dead worker is asked for its results
+        command = [sys.executable, "-m", "dask", *arguments, *LOOPBACK]
+        return self.stack.enter_context(
+            running(*command, cwd=home, env=os.environ | settings, stderr=subprocess.DEVNULL)
+        )
+
+    def add_worker(self, path=ROOT):
+        self.workers += 1
+        name = f"worker{self.workers}"
+        flags = ["--nthreads", 1, "--no-nanny", "--name", name]
+        return self.start(self.folder / name, "worker", self.address, *flags, path=path)
+
+    def tasks_out(self):
+        return sum(map(len, self.client.processing().values()))
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    with contextlib.ExitStack() as stack:
+        yield Cluster(tmp_path, stack)
+
+
+def test_two_workers_one_killed_midway_give_the_plain_run(cluster, tmp_path):
+    flags, count = f"{PAPER} --count 100000", 100_000
+    doomed, _ = cluster.add_worker(), cluster.add_worker()
+    generate(tmp_path / "plain", flags)
+    cluster.client.wait_for_workers(2, timeout=100)
+    with generating(tmp_path / "dask", f"{flags} --scheduler {cluster.address}") as process:
+        wait_for(lambda: shards(tmp_path / "dask") and all(cluster.client.processing().values()))
+        assert cluster.tasks_out() <= 4
+        doomed.kill()
+        assert len(indices(tmp_path / "dask")) < count
+        _, errors = process.communicate(timeout=200)
+    assert (process.returncode, errors) == (0, "")
+    assert same_rows(tmp_path / "dask", tmp_path / "plain")
+
+    flags = f"{MIXED} --cases 3,4 --count 15 --certify"
+    generate(tmp_path / "rare", flags)
+    generate(tmp_path / "rare-dask", f"{flags} --scheduler {cluster.address}")
+    assert rows(tmp_path / "rare-dask") == rows(tmp_path / "rare")
+    assert manifest(tmp_path / "rare-dask") == manifest(tmp_path / "rare")
+
+
+def test_waiting_for_workers_ctrl_c_and_a_lost_scheduler(cluster, tmp_path):
+    flags = f"{PAPER} --count 1000000000 --scheduler {cluster.address}"
+    with generating(tmp_path / "data", flags) as process:
+        assert "has no workers" in process.stderr.readline()
+        cluster.add_worker()
+        wait_for(lambda: shards(tmp_path / "data"))
+        process.send_signal(signal.SIGINT)
+        assert process.wait(30) == 130
+    wait_for(lambda: not cluster.tasks_out(), 30)
+    before = len(shards(tmp_path / "data"))
+    with generating(tmp_path / "data", flags) as process:
+        wait_for(lambda: len(shards(tmp_path / "data")) > before)
+        cluster.client.close()
+        cluster.scheduler.kill()
+        errors = process.communicate(timeout=100)[1]
+    assert process.returncode == 2
+    assert "lost the connection" in errors
+    assert errors.count("\n") == 1, errors
+
+
+@pytest.mark.parametrize(
+    ("source", "cause"), [("__version__ = '0.0.1'", "runs dlnc-exact 0.0.1"), ("raise ImportError", "lacks dlnc-exact")]
+)
+def test_a_worker_without_this_version_is_refused(cluster, tmp_path, source, cause):
+    (tmp_path / "dlnc_exact.py").write_text(source)
+    cluster.add_worker(path=tmp_path)
+    assert cause in generate(tmp_path / "data", f"{PAPER} --scheduler {cluster.address}", 2).stderr
+    assert not shards(tmp_path / "data")
+
+
+def test_no_scheduler_at_the_address(tmp_path):
+    hurried = os.environ | {"DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT": "0.2s"}
+    with socket.socket() as reserved:
+        reserved.bind(("127.0.0.1", 0))
+        flags = f"{PAPER} --scheduler tcp://127.0.0.1:{reserved.getsockname()[1]}"
+        (line,) = generate(tmp_path / "data", flags, 2, env=hurried).stderr.splitlines()
+    assert "cannot reach" in line
+    assert not (tmp_path / "data").exists()
+
+
+def test_without_the_extra(tmp_path):
+    (tmp_path / "distributed.py").write_text("raise ImportError")
+    hidden = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, (tmp_path, ROOT)))}
+    with socket.socket() as reserved:
+        reserved.bind(("127.0.0.1", 0))
+        flags = f"{PAPER} --scheduler tcp://127.0.0.1:{reserved.getsockname()[1]}"
+        assert "dlnc-exact[dask]" in generate(tmp_path / "data", flags, 2, env=hidden).stderr
