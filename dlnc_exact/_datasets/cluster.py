@@ -93,9 +93,8 @@ def _connect(address: str) -> Any:
         raise InputError("--scheduler needs Dask, an optional extra: pip install 'dlnc-exact[dask]'") from None
     if not address.strip():
         raise InputError("--scheduler: the address is empty; give one such as tcp://HOST:8786")
-    for name in ("distributed", "tornado", "asyncio"):  # they log a traceback for what is reported here in a line
-        logger = logging.getLogger(name)
-        logger.handlers, logger.propagate = [logging.NullHandler()], False
+    for name in ("distributed", "distributed.client", "tornado.application", "asyncio"):
+        logging.getLogger(name).setLevel(logging.CRITICAL + 1)  # they log tracebacks for what is told here in a line
     timeout = os.environ.get("DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT", _CONNECT_SECONDS)
     try:
         return distributed.Client(address, timeout=timeout, set_as_default=False, name="dlnc-exact")
