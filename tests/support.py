@@ -10,6 +10,11 @@ from pathlib import Path
 import numpy as np
 
 from dlnc_exact import Instance
+from dlnc_exact._checker.certificate import check_certificate
+from dlnc_exact._driver.proofs import certificate
+from dlnc_exact._instances.families import take_minor
+from dlnc_exact._instances.question import Minor, Question, finish
+from dlnc_exact._runtime.budget import Budget
 
 ROOT = Path(__file__).parent.parent
 COMMAND = [sys.executable, "-m", "dlnc_exact"]
@@ -99,3 +104,18 @@ def brute_feasible(instance, q, rows):
 
 def brute_u_q(instance, q):
     return next(rows for rows in range(instance.w_max, instance.packets + 1) if brute_feasible(instance, q, rows))
+
+
+def reduced(instance):
+    """As methods take it: wanted packets only, and maximal sets."""
+    wanted = tuple(sorted({k for want in instance.wants for k in want}))
+    return take_minor(instance, Minor(wanted), Budget())
+
+
+def ask(method, instance, q, rows, threads=1):
+    return finish(method(Question(instance, q, rows, prove=True, threads=threads)))
+
+
+def proves(refutation, instance, q, rows):
+    """The checker's word on a refutation's certificate."""
+    return check_certificate(instance, q, rows, certificate(instance, q, rows, refutation.minor, refutation.proof)[1])

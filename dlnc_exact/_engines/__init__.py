@@ -1,12 +1,14 @@
 """The exact engines. Each is a `Method`: given a `Question` it yields while it works, and returns an `Answer`."""
 
 from importlib import import_module
+from typing import TYPE_CHECKING
 
-from dlnc_exact._instances.question import Method
+if TYPE_CHECKING:
+    from dlnc_exact._instances.question import Method
 
 ENGINES = ("search", "sat", "cpsat")
 
 
-def engine(name: str) -> Method:
+def engine(name: str) -> "Method":
     """The engine of that name, imported only now."""
     return import_module(f"{__name__}.{name}").attempt

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dlnc_exact._fields.field import Array
-from dlnc_exact._fields.space import Space
+from dlnc_exact._fields.space import Space, add_vectors
 from dlnc_exact._runtime.jit import step, subroutine
 from dlnc_exact._runtime.machine import advance, bit, int64, lowest_bit, pointer, scramble
 
@@ -91,14 +91,6 @@ def _gaussian_binomial(q: int, n: int, d: int) -> int:
     return prod(q ** (n - i) - 1 for i in range(d)) // prod(q ** (i + 1) - 1 for i in range(d))
 
 
-@step
-def _add(space: Space, a: int, b: int) -> int:
-    if space.p == 2:
-        return a ^ b
-    total, fold = pointer(space.spread)[a] + pointer(space.spread)[b], pointer(space.fold)
-    return fold[total & 0xFFFFFFFF] + fold[total >> 32] * space.half
-
-
 @subroutine
 def list_span(space: Space, span: Span, generators: int) -> tuple[int, int]:
     """List and mark the points that the first `generators` of `span.generators` span. Return their count and rank."""
@@ -112,7 +104,7 @@ def list_span(space: Space, span: Span, generators: int) -> tuple[int, int]:
         for c in range(1, space.q if g + 1 < generators else 2):
             multiple = space.multiples[generator * space.q + c]
             for i in range(size):
-                vectors[c * size + i] = _add(space, vectors[i], multiple)
+                vectors[c * size + i] = add_vectors(space, int64(vectors[i]), int64(multiple))
         for i in range(size):
             points[count + i] = point = pointer(space.point_of)[vectors[size + i]]
             marks[point >> 6] |= bit(point)

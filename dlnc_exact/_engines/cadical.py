@@ -1,0 +1,45 @@
+"""CaDiCaL on a formula. It holds the GIL and cannot be interrupted, so it runs in a child that is ended on time."""
+
+from collections.abc import Generator
+from contextlib import suppress
+from dataclasses import dataclass
+
+from dlnc_exact._engines import cadical_process
+from dlnc_exact._instances.question import Unknown
+from dlnc_exact._runtime.budget import Budget, OutOfBudget
+from dlnc_exact._runtime.child import Crashed, borrowed
+from dlnc_exact.encoders._formula import Formula
+
+_FIRST_SLICE, _LONGEST_SLICE = 2_000, 50_000
+
+
+@dataclass(frozen=True)
+class Model:
+    literals: list[int]
+
+
+@dataclass(frozen=True)
+class Refuted:
+    drat: bytes | None
+
+
+def solve(
+    formula: Formula, budget: Budget, prove: bool, options: dict[str, int]
+) -> Generator[int, None, Model | Refuted | Unknown]:
+    conflicts = _FIRST_SLICE
+    try:
+        with borrowed() as child:
+            child.call(budget.seconds_left, cadical_process.load, formula.packed(), options, prove)
+            while allowed := budget.conflicts_allowed(conflicts):
+                verdict = child.call(budget.seconds_left, cadical_process.run, allowed)
+                if isinstance(verdict, list):
+                    return Model(verdict)
+                if verdict is False:
+                    with suppress(OutOfBudget, Crashed):  # the refutation stands without its proof
+                        return Refuted(child.call(budget.seconds_left, cadical_process.proof) if prove else None)
+                    return Refuted(None)
+                yield budget.spend(conflicts=allowed)
+                conflicts = min(conflicts * 3 // 2, _LONGEST_SLICE)
+    except Crashed as crash:
+        return Unknown(f"CaDiCaL's process crashed ({crash})")
+    return Unknown("out of conflicts")

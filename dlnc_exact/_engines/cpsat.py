@@ -1,0 +1,53 @@
+"""The CP-SAT engine. The model is built and solved in a child, so that time limits and Ctrl-C hold in every phase."""
+
+from dlnc_exact._instances.instance import Instance
+from dlnc_exact._instances.question import Answer, Attempt, Feasible, Infeasible, Question, Unknown, whole
+from dlnc_exact._runtime.budget import Budget
+from dlnc_exact._runtime.child import Crashed, borrowed
+from dlnc_exact._runtime.errors import TooLargeError
+from dlnc_exact.encoders._cpsat import build_cpsat
+
+_UNLIMITED = 1 << 62
+
+
+def attempt(question: Question, first_slice: int = _UNLIMITED) -> Attempt:
+    """CP-SAT cannot be resumed, so where it takes turns with other methods it starts anew with twice the conflicts."""
+    budget, conflicts = question.budget, first_slice
+    while allowed := budget.conflicts_allowed(conflicts):
+        try:
+            with borrowed() as child:
+                arguments = question.instance, question.q, question.rows, allowed, question.threads
+                answer = child.call(budget.seconds_left, _solve, *arguments)
+        except Crashed as crash:
+            return Unknown(f"CP-SAT's process crashed ({crash})")
+        if answer is not None:
+            return answer
+        yield budget.spend(conflicts=allowed)
+        conflicts = min(2 * conflicts, _UNLIMITED)
+    return Unknown("out of conflicts")
+
+
+def _solve(instance: Instance, q: int, rows: int, conflicts: int, threads: int) -> Answer | None:
+    """None if the conflicts ran out."""
+    try:
+        encoded = build_cpsat(instance, q, rows, Budget())
+    except TooLargeError as error:
+        return Unknown(f"cpsat: {error}")
+    from ortools.sat.python import cp_model
+
+    solver = cp_model.CpSolver()
+    parameters = solver.parameters
+    parameters.num_workers = threads
+    parameters.max_number_of_conflicts = conflicts
+    parameters.catch_sigint_signal = False
+    # Presolve has given wrong answers in OR-Tools 9.15, and on these models it costs more than it saves.
+    parameters.cp_model_presolve = False
+    parameters.cp_model_probing_level = parameters.symmetry_level = parameters.linearization_level = 0
+    status = solver.solve(encoded.model)
+    if status in (cp_model.OPTIMAL, cp_model.FEASIBLE):
+        return Feasible(encoded.decode(solver))
+    if status == cp_model.INFEASIBLE:
+        return Infeasible("cpsat", whole(instance), None)
+    if status == cp_model.UNKNOWN and conflicts < _UNLIMITED:
+        return None
+    return Unknown(f"cpsat: the solver ended with {status}")
