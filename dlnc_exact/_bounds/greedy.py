@@ -6,16 +6,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from dlnc_exact._bounds.placing import STEPS_PER_NODE, TRIES, WAITING, WORK, new_placing, place
-from dlnc_exact._fields.field import Array, field
+from dlnc_exact._fields.field import ENTRY, Array, field
+from dlnc_exact._fields.linear import row_reduce
 from dlnc_exact._instances.arrays import Lists, flatten
 from dlnc_exact._instances.incidence import wanted_by
 from dlnc_exact._instances.instance import Wants
-from dlnc_exact._instances.question import Attempt, Feasible, Question, Unknown
+from dlnc_exact._instances.question import Attempt, Feasible, Minor, Question, Unknown
 from dlnc_exact._runtime.budget import SLICE
 
 _FEW_ENTRIES = 1 << 22
 _MAX_ENTRIES = 1 << 27
 _SAFE_BITS = 24
+_STARTS, _DEALS = 8, 200
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,8 @@ class Start:
     matrix: Array
     hint: Array
     order: Sequence[int]
+    tries: int = 32
+    """Draws for one packet before an earlier one is moved."""
 
 
 def construct(question: Question, *, passes: float, seed: int = 0, start: Start | None = None) -> Attempt:
@@ -37,7 +41,7 @@ def construct(question: Question, *, passes: float, seed: int = 0, start: Start 
     receivers = wanted_by(wants, instance.packets)
     state = new_placing(f.q, rows, instance.packets, len(watched))
     state.stack[::-1] = start.order if start else _hardest_first(wants, f.q, rows, instance.packets)
-    state.cursor[[WAITING, TRIES]] = instance.packets, 32 if start else 4 << seed % 6
+    state.cursor[[WAITING, TRIES]] = instance.packets, start.tries if start else 4 << seed % 6
     state.random[0] = seed << 40
     if start:
         state.columns[:], state.hint[:] = start.matrix.T.ravel(), start.hint
@@ -52,10 +56,10 @@ def construct(question: Question, *, passes: float, seed: int = 0, start: Start 
             return Unknown()
 
 
-def keep_constructing(question: Question) -> Attempt:
+def keep_constructing(question: Question, first_seed: int = 0) -> Attempt:
     """Construct again and again, each time for longer."""
-    for seed in range(1, 1 << 20):
-        answer = yield from construct(question, passes=2 + seed, seed=seed)
+    for attempt in range(1, 1 << 20):
+        answer = yield from construct(question, passes=2 + attempt, seed=first_seed + attempt)
         if answer != Unknown():
             return answer
     return Unknown()
@@ -72,3 +76,29 @@ def _worth_watching(wants: Wants, q: int, rows: int) -> Wants:
 def _hardest_first(wants: Lists, q: int, rows: int, packets: int) -> Array:
     sizes = np.diff(wants.starts)
     return np.argsort(-np.bincount(wants.members, np.repeat(float(q) ** (sizes - rows), sizes), packets), kind="stable")
+
+
+def fit_columns(question: Question, part: Minor, columns: Array, *, shuffle: bool) -> Attempt:
+    """Start a few constructions from columns that serve most receivers of the part's packets.
+
+    With `shuffle` the packets are interchangeable for those receivers, and each start deals the columns anew.
+    """
+    packets, rng = question.instance.packets, np.random.default_rng(0)
+    matrix, hint = np.zeros((question.rows, packets), ENTRY), np.full(packets, -1)
+    hint[list(part.packets)] = part.packets
+    order = [*part.packets, *np.flatnonzero(hint < 0).tolist()]
+    others = [
+        want for want in question.instance.wants if len(want) > (part.uniform or 0) and hint[list(want)].min() >= 0
+    ]
+    for seed in range(_STARTS if shuffle else 1):
+        for _ in range(_DEALS if shuffle else 1):
+            matrix[:, part.packets] = rng.permutation(columns, axis=1) if shuffle else columns
+            if not shuffle or all(
+                len(row_reduce(field(question.q), matrix[:, w])[1]) == len(w) for w in others[:_DEALS]
+            ):
+                break
+            yield question.budget.spend(5_000)
+        answer = yield from construct(question, passes=4, seed=seed, start=Start(matrix, hint, order))
+        if answer != Unknown():
+            return answer
+    return Unknown()

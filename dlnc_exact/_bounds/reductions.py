@@ -57,7 +57,8 @@ def lift(question: Question, reduction: Reduction, solutions: list[Array]) -> At
     for k, source in reversed(reduction.removed):
         order.append(k)
         hint[k] = source
-    return (yield from construct(question, passes=1e6, start=Start(matrix, hint, order)))
+    # In this order a column is always there to be found, which a repair would spoil.
+    return (yield from construct(question, passes=1e6, start=Start(matrix, hint, order, tries=1 << 60)))
 
 
 def peelable(instance: Instance, q: int, rows: int, budget: Budget) -> list[int]:

@@ -14,6 +14,7 @@ from dlnc_exact._fields.orders import characteristic, field_order
 from dlnc_exact._instances.arrays import Lists, flatten
 from dlnc_exact._instances.incidence import wanted_by
 from dlnc_exact._instances.instance import Instance, as_instance
+from dlnc_exact._instances.question import finish
 from dlnc_exact._runtime.budget import SLICE, Budget
 from dlnc_exact._runtime.jit import kernel, step
 from dlnc_exact._runtime.machine import Pointer, advance, bit, int64, lowest_bit, pointer
@@ -53,12 +54,7 @@ def algorithm1(instance: Any, q: int = 2, *, packets: int | None = None) -> Grap
     >>> algorithm1([[0, 1, 2, 4], [0, 2, 3], [1, 3], [3, 4]]).edges
     ((0, 1), (0, 2), (0, 3), (1, 2), (0, 4))
     """
-    growing = grow_graph(as_instance(instance, packets), field_order(q), Budget())
-    try:
-        while True:
-            next(growing)
-    except StopIteration as stop:
-        return stop.value
+    return finish(grow_graph(as_instance(instance, packets), field_order(q), Budget()))
 
 
 def grow_graph(instance: Instance, q: int, budget: Budget) -> Generator[int, None, GraphicSolution]:

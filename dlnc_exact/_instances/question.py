@@ -2,11 +2,13 @@
 
 from collections.abc import Callable, Generator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, TypeVar
 
 from dlnc_exact._fields.field import Array
 from dlnc_exact._instances.instance import Instance
 from dlnc_exact._runtime.budget import Budget
+
+T = TypeVar("T")
 
 MAX_PROOF_BYTES = 200_000_000
 """A refutation whose compressed proof is longer is reported without one."""
@@ -98,8 +100,8 @@ def whole(instance: Instance) -> Minor:
     return Minor(tuple(range(instance.packets)))
 
 
-def finish(attempt: Attempt) -> Answer:
-    """Run an attempt to its end."""
+def finish(attempt: Generator[int, None, T]) -> T:
+    """Run an attempt, or any work in slices, to its end."""
     try:
         while True:
             next(attempt)

@@ -40,6 +40,21 @@ def race(entrants: Iterable[Runner]) -> Attempt:
     finally:
         for runner in runners:
             runner.attempt.close()
+    return _given_up(reasons)
+
+
+def in_turn(attempts: Iterable[Attempt]) -> Attempt:
+    """As `race`, each starting only when the one before has given up."""
+    reasons = []
+    for attempt in attempts:
+        answer = yield from attempt
+        if not isinstance(answer, Unknown):
+            return answer
+        reasons.append(answer.reason)
+    return _given_up(reasons)
+
+
+def _given_up(reasons: list[str]) -> Unknown:
     return Unknown("; ".join(dict.fromkeys(filter(None, reasons))))
 
 
