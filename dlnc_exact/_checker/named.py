@@ -1,0 +1,84 @@
+"""The named bounds. Each function returns only if its inequality refutes the claim."""
+
+from collections.abc import Mapping
+from itertools import combinations
+from math import comb
+from typing import Any
+
+from dlnc_exact._checker.claim import Claim, number, packet_list, require
+
+Proof = Mapping[str, Any]
+
+
+def _code(claim: Claim) -> tuple[int, int, int]:
+    """The kernel of a solution for all t-subsets of n packets holds an [n, n - U] code of distance at least t + 1."""
+    require(claim.uniform, "the bound needs packets of which every t are wanted together")
+    require(claim.rows < claim.packets, "as many rows as packets always suffice")
+    return claim.packets, claim.packets - claim.rows, (claim.uniform or 0) + 1
+
+
+def _overpacked(q: int, n: int, k: int, d: int) -> bool:
+    return q**k * sum(comb(n, i) * (q - 1) ** i for i in range((d - 1) // 2 + 1)) > q**n
+
+
+def sphere_packing(claim: Claim, proof: Proof) -> None:
+    """For pairs this is the clique bound: more packets than points."""
+    require(_overpacked(claim.q, *_code(claim)), "the sphere-packing inequality does not hold")
+
+
+def griesmer(claim: Claim, proof: Proof) -> None:
+    n, k, d = _code(claim)
+    require(sum(-(-d // claim.q**i) for i in range(k)) > n, "the Griesmer inequality does not hold")
+
+
+def residual(claim: Claim, proof: Proof) -> None:
+    """An [n, k, d] code with k ≥ 2 gives an [n - d, k - 1, ⌈d / q⌉] code, once punctured to distance exactly d."""
+    n, k, d = _code(claim)
+    for _ in range(number(proof, "steps", 1, k - 1)):
+        n, k, d = n - d, k - 1, -(-d // claim.q)
+    require(n < k or _overpacked(claim.q, n, k, d), "the residual code meets the sphere-packing bound")
+
+
+def delsarte(claim: Claim, proof: Proof) -> None:
+    """If f = Σ y_j K_j has y_0 > 0, y ≥ 0 and f ≤ 0 on d..n, a code of distance d has at most f(0) / y_0 words."""
+    (n, k, d), q, texts = _code(claim), claim.q, proof.get("weights")
+    digits = isinstance(texts, list) and all(
+        isinstance(y, str) and y.isascii() and y.isdigit() and len(y) < 4000 for y in texts
+    )
+    require(digits and len(proof["weights"]) == n + 1, f'the proof\'s "weights" are not {n + 1} whole numbers as text')
+    weights = list(map(int, proof["weights"]))
+
+    def f(i: int) -> int:
+        krawtchouk = [1] + [0] * n  # the coefficients of (1 - z)^i (1 + (q - 1) z)^(n - i)
+        for factor in [-1] * i + [q - 1] * (n - i):
+            krawtchouk = [a + factor * b for a, b in zip(krawtchouk, [0, *krawtchouk], strict=False)]
+        return sum(y * value for y, value in zip(weights, krawtchouk, strict=True))
+
+    require(weights[0] > 0 and all(f(i) <= 0 for i in range(d, n + 1)), "the Delsarte weights are not admissible")
+    require(f(0) < weights[0] * q**k, "the Delsarte inequality does not hold")
+
+
+def mycielski(claim: Claim, proof: Proof) -> None:
+    """A clique after s Mycielski steps needs s more colours; if it maps into the conflict graph, so does that."""
+    images = packet_list(proof.get("images"), "images", claim.packets, distinct=False)
+    vertices = colours = number(proof, "clique", 1, len(images))
+    edges, adjacent = list(combinations(range(vertices), 2)), claim.conflicts()
+    while 2 * vertices < len(images):
+        edges += [pair for a, b in edges for pair in ((a, vertices + b), (b, vertices + a))]
+        edges += [(vertices + a, 2 * vertices) for a in range(vertices)]
+        vertices, colours = 2 * vertices + 1, colours + 1
+    require(
+        all(adjacent[images[a], images[b]] for a, b in edges),
+        "the Mycielski graph does not map into the conflict graph",
+    )
+    require(colours * (claim.q - 1) > claim.q**claim.rows - 1, "there are enough points to colour the Mycielski graph")
+
+
+NAMED = {
+    "clique": sphere_packing,
+    "sphere-packing": sphere_packing,
+    "griesmer": griesmer,
+    "residual": residual,
+    "delsarte": delsarte,
+    "mycielski": mycielski,
+}

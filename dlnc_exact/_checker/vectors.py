@@ -1,0 +1,60 @@
+"""The checker's tables for the vectors of GF(q)^U, written as integers in base q."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from dlnc_exact._checker.field import Array, Tables, multiply, tables
+from dlnc_exact._runtime.jit import kernel, step
+from dlnc_exact._runtime.machine import pointer
+
+
+class Vectors(NamedTuple):
+    q: int
+    p: int
+    rows: int
+    size: int
+    points: Array
+    """The vectors whose highest nonzero entry is 1, ascending."""
+    multiples: Array
+    """At `point * q + c`."""
+    fields: Array
+    """By vector: its base-p digits in base 2p, the low half in the low 32 bits, so that adding two does not carry."""
+    low: Array
+    high: Array
+    """From each half of such a sum back to its part of the vector."""
+
+
+@lru_cache(maxsize=4)
+def vectors(q: int, rows: int) -> Vectors:
+    f, size = tables(q), q**rows
+    points = np.concatenate([np.arange(q**row, 2 * q**row, dtype=np.int32) for row in range(rows)])
+    multiples = np.zeros(2 * size, np.int32)
+    _fill_multiples(f, points, multiples)
+    places = [f.p**i for i in range(20) if f.p**i < size and f.p > 2]
+    half, wide = (len(places) + 1) // 2, 2 * f.p
+    fields, sums, low = np.zeros(size, np.int64), np.arange(wide**half), np.zeros(wide**half, np.int32)
+    for i, place in enumerate(places):
+        fields += np.arange(size) // place % f.p * wide ** (i % half) << 32 * (i // half)
+    for i in range(half):
+        low += sums // wide**i % wide % f.p * f.p**i
+    return Vectors(q, f.p, rows, size, points, multiples, fields, low, low * np.int32(f.p**half))
+
+
+@kernel
+def _fill_multiples(f: Tables, points: Array, multiples: Array) -> None:
+    for i in range(len(points)):
+        for c in range(f.q):
+            place = 1
+            while place <= points[i]:
+                multiples[points[i] * f.q + c] += multiply(f, points[i] // place % f.q, c) * place
+                place *= f.q
+
+
+@step
+def add(space: Vectors, a: int, b: int) -> int:
+    if space.p == 2:
+        return a ^ b
+    total = pointer(space.fields)[a] + pointer(space.fields)[b]
+    return pointer(space.low)[total & 0xFFFFFFFF] + pointer(space.high)[total >> 32]
