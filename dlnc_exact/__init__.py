@@ -10,35 +10,55 @@ from typing import TYPE_CHECKING, Any
 from dlnc_exact._version import __version__
 
 if TYPE_CHECKING:
+    from dlnc_exact._checker.records import Verdict
     from dlnc_exact._driver.api import classify, solve
+    from dlnc_exact._exchange.verifying import verify, verify_matrix
+    from dlnc_exact._explain.api import explain
+    from dlnc_exact._explain.explanation import Explanation
     from dlnc_exact._heuristics.algorithm1 import GraphicSolution, algorithm1
     from dlnc_exact._instances.instance import Instance
+    from dlnc_exact._instances.readers import read
     from dlnc_exact._instances.result import Result
+    from dlnc_exact._plots.figure2 import plot_explanation
     from dlnc_exact._runtime.errors import CheckError, InputError, TooLargeError
 
 _HOMES = {
     "CheckError": "_runtime.errors",
+    "Explanation": "_explain.explanation",
     "GraphicSolution": "_heuristics.algorithm1",
     "InputError": "_runtime.errors",
     "Instance": "_instances.instance",
     "Result": "_instances.result",
     "TooLargeError": "_runtime.errors",
+    "Verdict": "_checker.records",
     "algorithm1": "_heuristics.algorithm1",
     "classify": "_driver.api",
+    "explain": "_explain.api",
+    "plot_explanation": "_plots.figure2",
+    "read": "_instances.readers",
     "solve": "_driver.api",
+    "verify": "_exchange.verifying",
+    "verify_matrix": "_exchange.verifying",
 }
 
 __all__ = [
     "CheckError",
+    "Explanation",
     "GraphicSolution",
     "InputError",
     "Instance",
     "Result",
     "TooLargeError",
+    "Verdict",
     "__version__",
     "algorithm1",
     "classify",
+    "explain",
+    "plot_explanation",
+    "read",
     "solve",
+    "verify",
+    "verify_matrix",
 ]
 
 

@@ -29,13 +29,17 @@ _COLUMNS = [
 ]
 
 
+def write_json_line(result: Result) -> None:
+    options = orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_APPEND_NEWLINE
+    sys.stdout.buffer.write(orjson.dumps(record_of(result), option=options))
+
+
 class JsonLines:
     def __init__(self, fields: Sequence[int], settings: Settings) -> None:
         self.fields, self.settings = fields, settings
 
     def write(self, result: Result) -> None:
-        options = orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_APPEND_NEWLINE
-        sys.stdout.buffer.write(orjson.dumps(record_of(result), option=options))
+        write_json_line(result)
 
     def close(self) -> None:
         sys.stdout.flush()

@@ -3,13 +3,14 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
-from itertools import chain
+from itertools import chain, count
+from typing import Any
 
 from dlnc_exact._driver import quick
 from dlnc_exact._driver.settings import ALGORITHM1, Settings
 from dlnc_exact._driver.single import Head, settle
 from dlnc_exact._driver.warmup import warm_up
-from dlnc_exact._instances.arrays import batch_of
+from dlnc_exact._instances.arrays import Batch, batch_of
 from dlnc_exact._instances.instance import Instance
 from dlnc_exact._instances.result import Result
 from dlnc_exact._runtime import clock
@@ -23,6 +24,7 @@ Chunk = Sequence[Instance | InputError]
 Outcome = Result | InputError | CheckError
 
 _TOGETHER = 256
+_LOOK_AHEAD = 2_000
 
 
 def solve_all(
@@ -33,6 +35,12 @@ def solve_all(
     before_waiting: Callable[[], object] = lambda: None,
 ) -> Iterator[Outcome]:
     """Yield a result for each instance and field; an error in the input or a failed check takes its place."""
+    if settings.heuristic not in (None, ALGORITHM1):
+        from dlnc_exact._driver.scoring import heuristic_name
+
+        heuristic_name(settings.heuristic)  # one that cannot work is refused before any work is done
+    if settings.certify is not None:
+        settings.certify.mkdir(parents=True, exist_ok=True)
     warm_up()
     work: Iterator[Job] = _jobs(chunks, fields, settings)
     if jobs > 1:
@@ -46,79 +54,68 @@ def _share_cores(work: Iterator[Job], cores: int) -> tuple[Iterator[Job], int]:
     for job in work:
         seen.append(job)
         hard += [job] * (not job.done)
-        if len(hard) == cores or job is DRAIN or len(seen) > 2_000:
+        if len(hard) == cores or job is DRAIN or len(seen) > _LOOK_AHEAD:
             return chain(seen, work), cores
     for job in hard:
-        instance, q, settings, head = job.args
-        job.args = instance, q, replace(settings, threads=cores // len(hard)), head
+        instance, q, settings, *rest = job.args
+        job.args = instance, q, replace(settings, threads=cores // len(hard)), *rest
     return iter(seen), max(len(hard), 1)
 
 
 def _jobs(chunks: Iterable[Chunk], fields: Sequence[int], settings: Settings) -> Iterator[Job]:
-    nothing_more = settings.heuristic in (None, ALGORITHM1) and not settings.graphic
-    checked = True if settings.cross_check else None
+    positions = count()
     for chunk in chunks:
         if not chunk:
             yield DRAIN
         for start in range(0, len(chunk), _TOGETHER):
             items = chunk[start : start + _TOGETHER]
-            small = [item for item in items if isinstance(item, Instance) and _is_small(item)]
-            heads = _heads(small, fields, settings)
-            for item in items:
+            small = [isinstance(item, Instance) and quick.fits(item.packets, len(item.wants)) for item in items]
+            tried = _first_tries([item for item, fits in zip(items, small, strict=True) if fits], fields, settings)
+            for item, fits, position in zip(items, small, positions, strict=False):
                 if isinstance(item, InputError):
                     yield Job(value=item, done=True)
                     continue
                 for q in fields:
-                    head = next(heads[q]) if _is_small(item) else None
-                    if head and nothing_more and len(head.matrix) == item.w_max:
-                        u = head.u_algorithm1 if settings.heuristic else None
-                        result = Result(
-                            item,
-                            q,
-                            item.w_max,
-                            "w_max",
-                            head.matrix,
-                            head.seconds,
-                            settings.heuristic,
-                            u,
-                            cross_checked=checked,
-                        )
-                        yield Job(value=result, done=True)
+                    head = next(tried[q]) if fits else None
+                    if isinstance(head, Result):
+                        yield Job(value=head, done=True)
                     else:
-                        yield Job(_settle, (item, q, settings, head), partial(_after_crash, item, q, settings, head))
+                        crashed = partial(_after_crash, item, q, settings, head)
+                        yield Job(_settle, (item, q, settings, head, position), crashed)
 
 
-def _is_small(instance: Instance) -> bool:
-    return instance.packets <= quick.MAX_PACKETS and len(instance.wants) <= quick.MAX_RECEIVERS
+def _first_tries(instances: list[Any], fields: Sequence[int], settings: Settings) -> dict[int, Iterator[Result | Head]]:
+    batch = batch_of(instances)
+    return {q: _first_try(instances, batch, q, settings) for q in fields}
 
 
-def _heads(instances: list[Instance], fields: Sequence[int], settings: Settings) -> dict[int, Iterator[Head]]:
-    heads, batch, packets = {}, batch_of(instances), [instance.packets for instance in instances]
-    for q in fields:
-        started = clock.now()
-        _, u_algorithm1, (rows, starts, entries) = quick.first_try(batch, q, greedy=settings.engine == "auto")
-        seconds = (clock.now() - started) / max(len(instances), 1)
-        heads[q] = iter(
-            [
-                Head(u, entries[start : start + height * width].reshape(height, width), seconds)
-                for u, start, height, width in zip(
-                    u_algorithm1.tolist(), starts.tolist(), rows.tolist(), packets, strict=True
-                )
-            ]
-        )
-    return heads
+def _first_try(instances: list[Instance], batch: Batch, q: int, settings: Settings) -> Iterator[Result | Head]:
+    """A Result where nothing is left to do."""
+    started, heuristic = clock.now(), settings.heuristic
+    w_max, u_algorithm1, (rows, starts, entries) = quick.first_try(batch, q, greedy=settings.engine == "auto")
+    seconds = (clock.now() - started) / len(instances)
+    finished = (rows == w_max) & (heuristic in (None, ALGORITHM1) and not settings.graphic)
+    checked = settings.cross_check or None
+    columns = instances, u_algorithm1.tolist(), starts.tolist(), rows.tolist(), finished.tolist()
+    for instance, u, start, height, done in zip(*columns, strict=True):
+        matrix = entries[start : start + height * instance.packets].reshape(height, instance.packets)
+        if done:
+            yield Result(instance, q, height, "w_max", matrix, seconds, heuristic, heuristic and u, None, None, checked)
+        else:
+            yield Head(u, matrix, seconds)
 
 
-def _settle(instance: Instance, q: int, settings: Settings, head: Head | None) -> Result | CheckError:
+def _settle(instance: Instance, q: int, settings: Settings, head: Head | None, position: int) -> Result | CheckError:
     try:
-        return settle(instance, q, settings, head)[0]
+        return settle(instance, q, settings, head, position)[0]
     except CheckError as error:
         return CheckError(f"{instance.name}, q = {q}: {error}")
+    except MemoryError:
+        return _after_crash(instance, q, settings, head, "out of memory")
 
 
 def _after_crash(instance: Instance, q: int, settings: Settings, head: Head | None, cause: str) -> Result:
     """The record of an instance whose worker died: what was known before it started."""
     bare = Settings(limits=Limits(seconds=0), heuristic=ALGORITHM1 if settings.heuristic == ALGORITHM1 else None)
     result = settle(instance, q, bare, head)[0]
-    name = settings.heuristic and str(settings.heuristic)
-    return replace(result, heuristic=name, notes=(f"its worker crashed ({cause})",))
+    return replace(result, heuristic=settings.heuristic_name, notes=(f"its worker crashed ({cause})",))

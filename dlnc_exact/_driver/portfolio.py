@@ -1,10 +1,125 @@
-"""`auto` on one core: which methods run, and with what share of the effort."""
+"""`auto` on one core: what is cheap goes first, and then the methods that suit its shape take turns."""
 
-from dlnc_exact._bounds.greedy import keep_constructing
-from dlnc_exact._engines import engine
-from dlnc_exact._instances.question import Attempt, Question
-from dlnc_exact._instances.race import Runner, race
+from collections.abc import Iterator
+from dataclasses import replace
+from math import comb, inf
+
+from dlnc_exact._bounds.codes import code_columns
+from dlnc_exact._bounds.colouring import ConflictGraph
+from dlnc_exact._bounds.contraction import by_contraction
+from dlnc_exact._bounds.counting import by_counting, by_delsarte
+from dlnc_exact._bounds.greedy import fit_columns, keep_constructing
+from dlnc_exact._bounds.uniform import contract, uniform_parts
+from dlnc_exact._driver.decide import decide
+from dlnc_exact._engines import cpsat, sat, search
+from dlnc_exact._fields.field import field
+from dlnc_exact._instances.families import take_minor
+from dlnc_exact._instances.question import Attempt, Feasible, Infeasible, Minor, Question, Unknown, whole
+from dlnc_exact._instances.race import Runner, in_turn, limited, race
+
+_SIDE = 0.01
+"""The share of a method that is unlikely to win, beside the search's 1."""
+_PATIENCE = 300_000_000
+"""With no limit set, the nodes after which methods that could go on for ever give up."""
+_SEARCH_LEADS = 20_000_000
+_MANY_PACKETS = 100
+"""Past this, the search spends its time far from the cause of a failure, and clause learning has a chance."""
 
 
 def auto(question: Question) -> Attempt:
-    return (yield from race([Runner(keep_constructing(question), 0.02), Runner(engine("search")(question))]))
+    graph, parts = ConflictGraph(question), uniform_parts(question.instance, question.budget)
+    first = [_named_bounds(question, graph, parts), graph.reed_solomon()]
+    first += [_from_code(question, part, tries=1) for part in parts if _is_most_of(question, part)]
+    return (yield from in_turn([*first, race(_runners(question, graph, parts))]))
+
+
+def _named_bounds(question: Question, graph: ConflictGraph, parts: list[Minor]) -> Attempt:
+    for part in parts:
+        if refutation := by_counting(part, question.q, question.rows):
+            return refutation
+    return (yield from graph.by_clique())
+
+
+def _is_most_of(question: Question, part: Minor) -> bool:
+    return 2 * comb(len(part.packets), part.uniform or 0) >= question.instance.receivers
+
+
+def _runners(question: Question, graph: ConflictGraph, parts: list[Minor]) -> Iterator[Runner]:
+    instance, patience = question.instance, inf if question.budget.ends else _PATIENCE
+    mostly_pairs = 2 * sum(len(want) == 2 for want in instance.wants) > instance.receivers
+    structured = mostly_pairs or any(_is_most_of(question, part) for part in parts)
+    # Where structure decides, the search gets one early turn and a small share; elsewhere it leads.
+    yield Runner(_exact(question), share=0.1 if structured else 1)
+    yield Runner(graph.by_colouring(), share=1 if mostly_pairs else _SIDE)
+    for part in parts:
+        share = 1 if _is_most_of(question, part) else 0.1
+        yield Runner(by_delsarte(question, part), share=4 * share)
+        yield Runner(_search_part(question, part), share=share / 2)
+        if _is_most_of(question, part):
+            yield Runner(limited(_from_code(question, part, tries=inf), patience))
+    yield Runner(limited(keep_constructing(question), patience), share=2 * _SIDE)
+    yield Runner(limited(_in_subfields(question), patience), share=_SIDE)
+    yield Runner(limited(by_contraction(question, _refute_link), patience), share=_SIDE)
+    if not structured:
+        everything = replace(whole(instance), uniform=instance.w_max)
+        yield Runner(_from_code(question, everything, tries=200), share=_SIDE)
+    if instance.packets > _MANY_PACKETS and not mostly_pairs:
+        yield Runner(sat.attempt(question), share=0.3, clock=_SEARCH_LEADS)
+
+
+def _exact(question: Question) -> Attempt:
+    """The first engine whose tables or model fit. The constructions get a start on the solvers, which are slow to load."""
+    answer = yield from search.attempt(question)
+    if not isinstance(answer, Unknown):
+        return answer
+    patience = inf if question.budget.ends else _PATIENCE
+    solvers = in_turn([sat.attempt(question), cpsat.attempt(question, first_slice=2_000)])
+    runners = [
+        Runner(limited(keep_constructing(question, first_seed=1 << 10), patience)),
+        Runner(solvers, clock=_SEARCH_LEADS // 4),
+    ]
+    later = yield from race(runners)
+    return Unknown(f"{answer.reason}; {later.reason}") if isinstance(later, Unknown) else later
+
+
+def _from_code(question: Question, part: Minor, tries: float) -> Attempt:
+    if by_counting(part, question.q, question.rows):
+        return Unknown()
+    n, t = len(part.packets), part.uniform or 0
+    columns = yield from code_columns(question.q, question.rows, n, t, question.budget, tries)
+    if columns is None:
+        return Unknown()
+    if n == question.instance.packets and t == question.instance.w_max:
+        return Feasible(columns)
+    return (yield from fit_columns(question, part, columns, shuffle=True))
+
+
+def _search_part(question: Question, part: Minor) -> Attempt:
+    """Search the part alone, where all packets are interchangeable, from its most punctured form up."""
+    for count in reversed(range((part.uniform or 0) - 2)):
+        minor = contract(part, count)
+        smaller = replace(
+            question, instance=take_minor(question.instance, minor, question.budget), rows=question.rows - count
+        )
+        answer = yield from (limited(search.attempt(smaller), 2_000_000) if count else search.attempt(smaller))
+        if isinstance(answer, Infeasible):
+            return answer.within(minor)
+        if isinstance(answer, Feasible) and not count:
+            return (yield from fit_columns(question, part, answer.matrix, shuffle=True))
+    return Unknown()
+
+
+def _refute_link(question: Question) -> Attempt:
+    graph = ConflictGraph(question)
+    bounds = _named_bounds(question, graph, uniform_parts(question.instance, question.budget))
+    decider = graph.by_colouring() if question.instance.w_max == 2 else search.attempt(replace(question, threads=1))
+    return (yield from in_turn([bounds, limited(decider, 1_000_000)]))
+
+
+def _in_subfields(question: Question) -> Attempt:
+    """A solution over a subfield is one over the field, and its space is smaller. Its refutation says nothing."""
+    for q in field(question.q).subfield_orders():
+        answer = yield from limited(decide(replace(question, q=q, prove=False, threads=1), search.attempt), 5_000_000)
+        if isinstance(answer, Feasible):
+            return replace(answer, matrix=field(question.q).embed(field(q), answer.matrix))
+    return Unknown()

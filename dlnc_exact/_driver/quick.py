@@ -32,6 +32,10 @@ class FirstTry(NamedTuple):
     matrices: Matrices
 
 
+def fits(packets: int, receivers: int) -> bool:
+    return packets <= MAX_PACKETS and receivers <= MAX_RECEIVERS
+
+
 def first_try(batch: Batch, q: int, *, greedy: bool = True) -> FirstTry:
     """The outcome for an instance does not depend on the others in the batch. Every matrix has been checked."""
     count, f = len(batch.packets), field(q)

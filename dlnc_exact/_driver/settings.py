@@ -34,5 +34,10 @@ class Settings:
             raise InputError(f"jobs must be at least 1, not {self.threads}")
 
     @property
+    def heuristic_name(self) -> str | None:
+        spec = self.heuristic
+        return getattr(spec, "__name__", type(spec).__name__) if callable(spec) else spec and str(spec)
+
+    @property
     def wants_proof(self) -> bool:
         return self.prove or self.certify is not None

@@ -1,12 +1,33 @@
-"""Compiling every kernel of the solver at once, on the first run, so that no later run stops to compile."""
+"""Compiling every kernel of the solver on the first run, so that no later run stops to compile."""
 
 from functools import cache
+from itertools import combinations
 
 from dlnc_exact._driver.quick import first_try
 from dlnc_exact._instances.arrays import batch_of
 from dlnc_exact._instances.instance import Instance
+from dlnc_exact._instances.question import Question, finish
+from dlnc_exact._runtime import jit
 
 
 @cache
 def warm_up() -> None:
-    first_try(batch_of([Instance([[0, 1], [0, 2], [1, 2]])]), 2)
+    """With the kernels on disk this loads only the first try's; the rest load when they are needed."""
+    before, pairs = jit.compiled, Instance(list(combinations(range(4), 2)))
+    first_try(batch_of([pairs]), 2)
+    if jit.compiled > before:
+        _compile_the_rest(Question(pairs, 2, 2))
+
+
+def _compile_the_rest(question: Question) -> None:
+    from dlnc_exact._bounds.codes import code_columns
+    from dlnc_exact._bounds.colouring import ConflictGraph
+    from dlnc_exact._bounds.greedy import construct
+    from dlnc_exact._engines import search
+    from dlnc_exact._heuristics.algorithm1 import algorithm1
+
+    algorithm1(question.instance)
+    finish(construct(question, passes=1))
+    finish(search.attempt(question))
+    finish(ConflictGraph(question).reed_solomon())
+    finish(code_columns(question.q, question.rows, 4, 2, question.budget, tries=2))

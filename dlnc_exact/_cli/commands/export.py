@@ -1,0 +1,51 @@
+from enum import StrEnum
+from itertools import chain
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from dlnc_exact._cli import console, options
+from dlnc_exact._cli.sources import Source, reads_instances
+from dlnc_exact._runtime.errors import InputError
+
+_MODEL = "Read a SAT solver's model of this very formula, and write its matrix as a record."
+
+
+class Format(StrEnum):
+    cnf = "cnf"
+    cpsat = "cpsat"
+
+
+class Encoding(StrEnum):
+    auto = "auto"
+    points = "points"
+    entries = "entries"
+    digits = "digits"
+
+
+@reads_instances
+def export(
+    source: Source,
+    rows: Annotated[int, Option("--rows", "-u", metavar="U", help="The number of rows to ask about.")],
+    q: options.OneField = 2,
+    form: Annotated[Format, Option("--format", help="DIMACS CNF, or a CP-SAT model.")] = Format.cnf,
+    encoding: Annotated[Encoding, Option("--encoding", help="digits is for CP-SAT only.")] = Encoding.auto,
+    out: Annotated[Path | None, Option("--out", "-o", metavar="FILE", help="[default: standard output]")] = None,
+    name: Annotated[str | None, Option("--name", metavar="NAME", help="Which instance, if there are several.")] = None,
+    model: Annotated[Path | None, Option("--model", metavar="FILE", help=_MODEL)] = None,
+) -> int:
+    """Write the question for U rows as CNF or a CP-SAT model."""
+    from dlnc_exact._exchange import exporting
+
+    instance = exporting.the_instance(chain.from_iterable(source.chunks()), name)
+    if model is None:
+        write = exporting.export_cnf if form == Format.cnf else exporting.export_cpsat
+        write(instance, q, rows, encoding.value, out)
+    elif form == Format.cnf and out is None:
+        from dlnc_exact._cli.records import write_json_line
+
+        write_json_line(exporting.read_back(instance, q, rows, encoding.value, model))
+    else:
+        raise InputError("--model reads a model of the CNF and writes to standard output; drop --format and --out")
+    return console.OK
