@@ -8,7 +8,7 @@ import pytest
 from support import dense, field_tables, galois_decodes, uniform
 
 from dlnc_exact import Instance, algorithm1
-from dlnc_exact._driver.scoring import score, score_built_in
+from dlnc_exact._driver.scoring import score, score_together
 from dlnc_exact._heuristics import rlnc, slices
 from dlnc_exact._heuristics.catalogue import BUILT_IN
 from dlnc_exact._heuristics.decoding import decoding
@@ -66,7 +66,7 @@ def test_neither_the_batch_nor_the_slices_change_a_matrix(name, q, monkeypatch):
     instances = [*mixed(1), erasures(random.Random(2), 70, 30, 0.3), *mixed(3)]
     alone = [made(name, instance, q).tolist() for instance in instances]
     monkeypatch.setattr(slices, "STEPS", 3)
-    matrices, _, problems = score_built_in(name, batch_of(instances), q, Budget())
+    matrices, _, problems = score_together(name, batch_of(instances), q, Budget())
     assert not problems
     assert [matrix_at(matrices, i, each.packets).tolist() for i, each in enumerate(instances)] == alone
 
@@ -103,7 +103,7 @@ def test_algorithm1_plus_misses_far_less_often_in_the_papers_setting():
     rng = random.Random(6)
     batch = batch_of([erasures(rng, 15, 40, 0.2) for _ in range(1000)])
     plain, plus = (
-        (score_built_in(name, batch, 2, Budget()).matrices.rows > slices.w_max_of(batch)).sum()
+        (score_together(name, batch, 2, Budget()).matrices.rows > slices.w_max_of(batch)).sum()
         for name in ("algorithm1", "algorithm1-plus")
     )
     assert 5 * plus < plain
@@ -170,7 +170,7 @@ def test_rlnc_stops_at_the_first_row_that_satisfies_s1_not_at_rank_w_max(q):
 @pytest.mark.parametrize("q", [2, 3])
 def test_rlnc_needs_the_expected_number_of_uniform_rows(q):
     batch = batch_of([Instance([want], 30) for want in combinations(range(30), 3)])
-    rows = score_built_in("rlnc", batch, q, Budget()).matrices.rows
+    rows = score_together("rlnc", batch, q, Budget()).matrices.rows
     assert rows.mean() == pytest.approx(sum(1 / (1 - q**-i) for i in (1, 2, 3)), abs=4 * rows.std() / len(rows) ** 0.5)
 
 
@@ -188,7 +188,7 @@ def test_rlnc_depends_on_the_seed_and_the_wants_sets_alone(monkeypatch):
 def test_decoding_delay_is_when_each_unit_vector_enters_the_span(name, q):
     instances = [each for each in mixed(12) if each.w_max <= 4]
     batch = batch_of(instances)
-    matrices = score_built_in(name, batch, q, Budget()).matrices
+    matrices = score_together(name, batch, q, Budget()).matrices
     for i, delay in enumerate(decoding(batch, q, matrices, Budget()).delay):
         matrix, expected = matrix_at(matrices, i, instances[i].packets), 0
         for want in instances[i].wants:

@@ -54,37 +54,38 @@ def heuristic_name(spec: Any) -> str:
 
 def score(spec: Any, instance: Instance, q: int, budget: Budget, position: int = 0) -> Score:
     """Run a heuristic within what is left of the budget. `position` is the instance's index in the input."""
-    batch = batch_of([instance])
-    if is_built_in(spec):
-        matrices, seconds, problems = score_built_in(spec, batch, q, budget)
-    else:
-        made, seconds = _make(spec, instance, q, budget, position)
-        matrices, seconds, problems = _checked(batch, q, _gathered([made], seconds), budget)
+    made, seconds = _make(spec, instance, q, budget, position)
+    matrices, _, problems = _checked(batch_of([instance]), q, _gathered([made], seconds), budget)
     if problems:
         return Score(None, seconds, problems[0])
-    return Score(matrix_at(matrices, 0, instance.packets).copy(), seconds)
+    return Score(matrix_at(matrices, 0, instance.packets), seconds)
 
 
-def score_built_in(name: str, batch: Batch, q: int, budget: Budget) -> Scores:
-    """The budget is for the whole batch, which is done or fails as one."""
+def score_together(name: str, batch: Batch, q: int, budget: Budget) -> Scores:
+    """A built-in heuristic in one compiled pass. The budget is for the whole batch, which runs out of it as one."""
+    return _checked(batch, q, _build(name, batch, q, budget), budget)
+
+
+def score_each(spec: Any, instances: Sequence[Instance], positions: Sequence[int], q: int, limits: Limits) -> Scores:
+    """Any heuristic, with the limits for each instance."""
+    results = [_make(spec, instance, q, Budget(limits), at) for instance, at in zip(instances, positions, strict=True)]
+    unchecked = _gathered([made for made, _ in results], sum(seconds for _, seconds in results))
+    return _checked(batch_of(instances), q, unchecked, Budget())
+
+
+def _build(name: str, batch: Batch, q: int, budget: Budget) -> Scores:
     heuristic, started = built_in(name), clock.now()
     try:
-        matrices = heuristic(batch, q, budget)
+        return Scores(heuristic(batch, q, budget), clock.now() - started, {})
     except (OutOfBudget, TooLargeError, MemoryError) as error:
         problem = OUT_OF_TIME if isinstance(error, OutOfBudget) else f"the instance is too large: {error}"
         return _gathered([problem] * len(batch.packets), clock.now() - started)
-    return _checked(batch, q, Scores(matrices, clock.now() - started, {}), budget)
-
-
-def score_users(
-    spec: Any, instances: Sequence[Instance], positions: Sequence[int], batch: Batch, q: int, limits: Limits
-) -> Scores:
-    """The limits are for each instance, and `batch` holds the same instances."""
-    results = [_make(spec, instance, q, Budget(limits), at) for instance, at in zip(instances, positions, strict=True)]
-    return _checked(batch, q, _gathered([made for made, _ in results], sum(took for _, took in results)), Budget())
 
 
 def _make(spec: Any, instance: Instance, q: int, budget: Budget, position: int) -> tuple[Made, float]:
+    if is_built_in(spec):
+        matrices, seconds, problems = _build(spec, batch_of([instance]), q, budget)
+        return problems.get(0) or matrix_at(matrices, 0, instance.packets), seconds
     try:
         return open_heuristic(spec).make(instance, q, budget, position)
     except InputError as error:  # its file was there when the run began

@@ -1,6 +1,7 @@
 """The built-in heuristics by name. Each one's module is imported, and so compiled, only when it is used."""
 
-from collections.abc import Callable
+import os
+from collections.abc import Callable, Sequence
 from functools import partial
 from importlib import import_module
 from typing import Any, NamedTuple
@@ -40,3 +41,13 @@ def built_in(name: str) -> Callable[..., Any]:
     """The function from a Batch, q and a Budget to Matrices, which are still to be checked."""
     function = import_module(f"{__package__}.{BUILT_IN[name.partition(':')[0]].module}").matrices
     return partial(function, seed=seed_of(name)) if ":" in name else function
+
+
+def split_specs(values: Sequence[str]) -> list[str]:
+    """Commas part heuristics, except in the name of a file that exists."""
+    whole = [os.path.exists(value) or os.path.exists(value.rpartition(":")[0]) for value in values]
+    return [
+        spec.strip()
+        for value, kept in zip(values, whole, strict=True)
+        for spec in ([value] if kept else value.split(","))
+    ]

@@ -97,10 +97,15 @@ class FromFile:
         if len(places) == 1:
             position = places[0]
         elif position >= len(self.matrices) or self.matrices[position][0] != (instance.name if places else None):
-            if places:
-                return f"the file has {len(places)} matrices of this name, and none in this instance's place", 0.0
-            return "the file has no matrix " + ("in this place" if None in self.places else "of this name"), 0.0
+            return self._why_none(len(places), position), 0.0
         return foreign.as_matrix(self.matrices[position][1], instance.packets, q), 0.0
+
+    def _why_none(self, namesakes: int, position: int) -> str:
+        if namesakes:
+            return f"the file has {namesakes} matrices of this name, and none in this instance's place"
+        if None in self.places:
+            return f"the file has no unnamed matrix number {position + 1}; it holds {len(self.matrices)} in all"
+        return f"the file has no matrix of this name; its first is named {self.matrices[0][0]!r:.40}"
 
 
 def open_heuristic(spec: Any) -> InProcess | InChild | FromFile:

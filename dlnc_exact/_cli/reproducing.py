@@ -1,0 +1,29 @@
+"""What `reproduce` prints and saves."""
+
+import sys
+from pathlib import Path
+
+from dlnc_exact._cli import console
+from dlnc_exact._cli.progress import progress
+from dlnc_exact._cli.reports import make_way, print_cells
+from dlnc_exact._comparison import figure3, writing
+from dlnc_exact._plots.saving import picture_format, save
+from dlnc_exact._runtime.files import write_whole
+
+
+def reproduce_figure(out: Path, draws: int, seed: int, jobs: int) -> int:
+    picture_format(out)
+    numbers = out.with_suffix(".csv")
+    make_way(out)
+    make_way(numbers)
+    with progress("instances", draws * len(figure3.RECEIVERS)) as advance:
+        rows = figure3.simulate(draws, seed, jobs, advance)
+    print_cells([writing.figure3_cells(row) for row in rows], left=())
+    print_cells([writing.claim_cells(claim) for claim in figure3.claims(rows)], left=(0, 1, 2))
+    write_whole(numbers, writing.as_csv(rows))
+    from dlnc_exact._plots.figure3 import figure3 as draw
+
+    save(draw(rows), out)
+    sys.stdout.flush()
+    console.say(f"wrote {out} and {numbers}")
+    return console.OK

@@ -1,0 +1,1 @@
+"""Heuristics against the truth: `compare`, and the paper's Figure 3."""

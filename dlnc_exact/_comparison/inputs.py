@@ -1,0 +1,63 @@
+"""The instances to compare on: from datasets with their stored labels, and from any other file without."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from itertools import chain, groupby
+from pathlib import Path
+
+from dlnc_exact._comparison.campaign import Labelled
+from dlnc_exact._datasets.layout import read_manifest
+from dlnc_exact._datasets.reading import stored_results
+from dlnc_exact._instances.instance import Instance
+from dlnc_exact._instances.readers import ReadOptions, is_dataset, read_chunks
+from dlnc_exact._instances.readers.paths import expand
+from dlnc_exact._runtime.errors import InputError
+
+_Item = tuple[Instance, dict[int, tuple[int, int]]] | InputError
+
+
+def labelled(paths: Sequence[str], options: ReadOptions) -> Iterator[Labelled | InputError]:
+    """A bad instance keeps its position, so that a file of matrices stays in step with those after it."""
+    items = (_items(path, options) for path in chain.from_iterable(map(expand, paths)))
+    for position, item in enumerate(chain.from_iterable(items)):
+        yield item if isinstance(item, InputError) else Labelled(position, *item)
+
+
+def _items(path: str | InputError, options: ReadOptions) -> Iterator[_Item]:
+    if isinstance(path, InputError):
+        yield path
+    elif is_dataset(path) and options == ReadOptions():  # a reading flag may change the instances
+        yield from _stored(path)
+    else:
+        for item in chain.from_iterable(read_chunks([path], options)):
+            yield item if isinstance(item, InputError) else (item, {})
+
+
+def _stored(folder: str) -> Iterator[_Item]:
+    """An instance's rows, one for each field, follow one another."""
+    try:
+        for instance, results in groupby(stored_results(folder), key=lambda result: result.instance):
+            yield instance, {result.q: (result.lower, result.upper) for result in results}
+    except InputError as error:
+        yield error
+    except OSError as error:
+        yield InputError(f"{error.filename or folder}: {error.strerror}")
+
+
+def expected(paths: Sequence[str], fields: Sequence[int]) -> int | None:
+    """About how many (instance, field) pairs are to come, for the progress bar; None if only reading them can tell."""
+    counts = [_expected_in(path, len(fields)) for path in chain.from_iterable(map(expand, paths))]
+    return None if None in counts else sum(filter(None, counts))
+
+
+def _expected_in(path: str | InputError, fields: int) -> int | None:
+    if isinstance(path, InputError):
+        return 0
+    with suppress(InputError, OSError, KeyError, TypeError):
+        if is_dataset(path):
+            manifest = read_manifest(Path(path))
+            return sum(point["kept"] for point in manifest["points"]) * (fields or len(manifest["parameters"]["q"]))
+        if path.endswith(".jsonl") and Path(path).is_file():
+            with open(path, "rb") as lines:
+                return sum(not line.isspace() for line in lines) * (fields or 1)
+    return None

@@ -1,0 +1,80 @@
+"""`reproduce`: Figure 3's numbers, against the public functions and an independent simulation's."""
+
+import csv
+
+import numpy as np
+import pytest
+from support import ROOT, run
+
+from dlnc_exact import classify
+from dlnc_exact._comparison import figure3
+from dlnc_exact._datasets.models import Model, draw
+from dlnc_exact._instances.arrays import instance_at
+
+INDEPENDENT = {5: (4.85, 4.85, 0.9999, 7.09), 20: (6.10, 6.12, 0.979, 8.98), 40: (6.63, 6.72, 0.914, 9.80)}
+"""Mean w_max, Algorithm 1's mean U and perfect share, and binary RLNC's mean U, from 20,000 other draws a point."""
+
+
+def numbers(path):
+    with path.open() as file:
+        return [{key: float(value) for key, value in row.items()} for row in csv.DictReader(file)]
+
+
+@pytest.fixture(scope="module")
+def rows():
+    return figure3.simulate(2_500, seed=3)
+
+
+def agree(rows):
+    for row in filter(lambda row: row["receivers"] in INDEPENDENT, rows):
+        w_max, u, perfect, rlnc = INDEPENDENT[row["receivers"]]
+        for name, mean in (("w_max", w_max), ("algorithm1", u), ("rlnc2", rlnc)):
+            assert row[f"{name}_mean"] == pytest.approx(mean, abs=2.5 * row[f"{name}_margin"])
+        width = row["algorithm1_perfect_high"] - row["algorithm1_perfect_low"]
+        assert row["algorithm1_perfect"] == pytest.approx(perfect, abs=1.25 * width)
+
+
+def test_the_numbers_agree_with_an_independent_simulation(rows):
+    assert [row["receivers"] for row in rows] == [5, 10, 15, 20, 25, 30, 35, 40]
+    agree(rows)
+
+
+def test_the_last_point_is_what_classify_says_of_the_same_draws():
+    row = figure3.simulate(200, seed=3)[-1]
+    batch = draw(Model(15, 40, erasure=0.2), 3, 0, 200)
+    results = [classify(instance_at(batch, i)) for i in range(200)]
+    assert row["exact_mean"] == pytest.approx(np.mean([result.u_q for result in results]))
+    for case in (1, 2, 3, 4):
+        assert row[f"case{case}"] == pytest.approx(np.mean([result.case == case for result in results]))
+
+
+def test_a_draw_with_no_perfect_solution_goes_to_the_solver(monkeypatch):
+    monkeypatch.setattr(figure3, "draw", lambda model, *rest: draw(Model(4, 60, weight=2), *rest))
+    row = figure3.simulate(3, seed=0)[0]
+    assert (row["w_max_mean"], row["exact_mean"], row["case3"]) == (2, 3, 1)
+
+
+def test_claims_follow_the_numbers(rows):
+    assert all(claim.holds for claim in figure3.claims(rows))
+    worse = {"algorithm1_mean": 9.5, "algorithm1_perfect": 0.8, "algorithm1_within1": 0.9}
+    assert not any(claim.holds for claim in figure3.claims([*rows[:-1], rows[-1] | worse]))
+
+
+def test_the_command_saves_the_picture_and_the_same_numbers_on_any_jobs(rows, tmp_path):
+    done = run("reproduce", "--draws", 2_500, "--seed", 3, "--jobs", 2, "--out", tmp_path / "new" / "f.pdf")
+    assert done.returncode == 0
+    assert (tmp_path / "new" / "f.pdf").read_bytes().startswith(b"%PDF")
+    assert numbers(tmp_path / "new" / "f.csv") == [pytest.approx(row) for row in rows]
+    assert "perfect over 85%" in done.stdout
+
+
+def test_one_draw_is_enough_and_a_bad_name_is_refused(tmp_path):
+    assert run("reproduce", "--draws", 1, cwd=tmp_path).returncode == 0
+    assert run("reproduce", "--out", "figure3.csv", cwd=tmp_path).returncode == 2
+
+
+def test_the_published_numbers_are_in_the_current_format_and_agree(rows):
+    published = numbers(ROOT / "docs" / "figure3.csv")
+    assert list(published[0]) == list(rows[0])
+    assert published[0]["format"] == figure3.FIGURE3_FORMAT
+    agree(published)
