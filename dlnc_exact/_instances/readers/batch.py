@@ -133,8 +133,12 @@ def _from_items(items: Iterable[Item | InputError | None], request: Request) -> 
             yield request.error(error, place)
 
 
-def _from_matrices(matrices: Iterable[Found], request: Request) -> Stream:
-    for matrix, place, variable, number, from_log in matrices:
+def _from_matrices(matrices: Iterable[Found | InputError], request: Request) -> Stream:
+    for found in matrices:
+        if isinstance(found, InputError):
+            yield request.error(found)
+            continue
+        matrix, place, variable, number, from_log = found
         name = checked_name("-".join(str(part) for part in (request.stem, variable, number) if part is not None))
         try:
             if from_log:

@@ -26,6 +26,8 @@ def read_matrices(path: str) -> list[tuple[str | None, Array]]:
             kind, source = identify(file, request)
             is_json = kind in ("json", "jsonl")
             for found in _in_json(json_items(kind, source, request)) if is_json else matrices_in(kind, source, request):
+                if isinstance(found, InputError):
+                    raise found
                 with at(found.place):
                     matrices.append((found.name if found.number is None else None, _elements(found.matrix)))
         if not matrices:

@@ -13,7 +13,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_WINDOWS = "".join(bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(256))
+_WINDOWS = {0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)}
 _BLOCK = 1 << 17
 _PATIENCE = 0.01
 """Seconds. A busy writer refills a pipe within this, and then the workers need not be drained."""
@@ -33,14 +33,14 @@ def wide_encoding(head: bytes) -> str | None:
 
 
 def decode(data: bytes) -> str:
-    """Text that is not Unicode is taken for Windows-1252. Digits and separators are the same in every code page."""
+    """Bytes that are not Unicode are taken for Windows-1252. Digits and separators are alike in every code page."""
     if encoding := wide_encoding(data):
         return data.decode(encoding, "replace")
     data = data.removeprefix(codecs.BOM_UTF8)
     try:
         return data.decode()
     except UnicodeDecodeError:
-        return codecs.charmap_decode(data, "strict", _WINDOWS)[0]
+        return data.decode(errors="surrogateescape").translate(_WINDOWS)
 
 
 def lines_of(text: str) -> list[str]:

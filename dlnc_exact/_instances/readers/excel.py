@@ -10,15 +10,15 @@ import openpyxl
 
 from dlnc_exact._instances.limits import check_entries
 from dlnc_exact._instances.readers.cells import COMMENT, Row, number_in
-from dlnc_exact._instances.readers.request import Found, Request, at, library_errors
-from dlnc_exact._instances.readers.stored import open_archive
+from dlnc_exact._instances.readers.request import Found, Request, library_errors
+from dlnc_exact._instances.readers.stored import each_of, open_archive
 from dlnc_exact._instances.readers.tables import read_table
 from dlnc_exact._runtime.errors import InputError
 
 _LAST_ROW = 1 << 20
 
 
-def read_xlsx(file: BinaryIO, request: Request) -> Iterator[Found]:
+def read_xlsx(file: BinaryIO, request: Request) -> Iterator[Found | InputError]:
     with library_errors(".xlsx"), warnings.catch_warnings(action="ignore"):  # about styles, which do not matter here
         open_archive(file).close()
         with closing(_workbook(file, values=False)) as book:
@@ -26,12 +26,12 @@ def read_xlsx(file: BinaryIO, request: Request) -> Iterator[Found]:
             visible = [sheet.title for sheet in book.worksheets if sheet.sheet_state == "visible"]
             likely = [name for name in visible if _has_numbers(_rows(file, book, name))]
             chosen = request.choose(names, likely or visible[:1], "sheet")
-            tables = []
-            for name in chosen:
-                with at(f"sheet {name}"):
-                    found = read_table(_rows(file, book, name), request)
-                tables.append(found._replace(place=f"sheet {name}", name=name if len(chosen) > 1 else None))
-    yield from tables
+
+            def load(key: str, place: str, name: str | None) -> list[Found]:
+                return [read_table(_rows(file, book, key), request)._replace(place=place, name=name)]
+
+            tables = list(each_of(chosen, "sheet", ".xlsx", load))
+    return iter(tables)
 
 
 def _workbook(file: BinaryIO, *, values: bool) -> Any:

@@ -105,6 +105,8 @@ def _binary_format(head: bytes, named: str | None) -> str | None:
     for marks, cause in _REFUSED.items():
         if head.startswith(marks):
             raise InputError(cause)
+    if head[124:128] in (b"\x00\x02IM", b"\x02\x00MI"):
+        raise InputError(_HDF5)
     if head.startswith(b"\x93NUMPY"):
         return "npy"
     if head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
@@ -124,11 +126,11 @@ def _binary_format(head: bytes, named: str | None) -> str | None:
             f"is not a .{named} file, despite its name; save it again or rename it" if head else "is empty"
         )
     if b"\0" in head.rstrip(b"\0") and not wide_encoding(head) and named != "jsonl":
-        raise InputError(f"is not text, nor in a format that is read ({', '.join(SUFFIXES)})")
+        raise InputError(f"holds zero bytes, so is not text, nor in a format that is read ({', '.join(SUFFIXES)})")
     return None
 
 
-def matrices_in(kind: str, file: BinaryIO, request: Request) -> Iterator[Found]:
+def matrices_in(kind: str, file: BinaryIO, request: Request) -> Iterator[Found | InputError]:
     if kind == "text":
         from dlnc_exact._instances.readers.text import read_text
 
@@ -136,7 +138,7 @@ def matrices_in(kind: str, file: BinaryIO, request: Request) -> Iterator[Found]:
     if kind in ("npy", "npz"):
         from dlnc_exact._instances.readers.numpy_files import read_npy, read_npz
 
-        return (read_npy if kind == "npy" else read_npz)(file, request)
+        return read_npy(file, request) if kind == "npy" else read_npz(file, request)
     if kind == "mat":
         from dlnc_exact._instances.readers.matlab import read_mat
 

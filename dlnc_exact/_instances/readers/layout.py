@@ -22,6 +22,7 @@ from dlnc_exact._runtime.errors import InputError
 LOG_CURE = "if this is a reception log, use --input-format log or --log-columns SEQUENCE,RECEIVER"
 
 _LABEL_NAMES = re.compile(r"|id|idx|index|name|label|row|unnamed0|receivers|receiverpackets?|time|timestamp|slot")
+_REMARK_NAMES = re.compile(r"(note|comment|remark|description)s?")
 
 
 @dataclass(frozen=True)
@@ -35,32 +36,57 @@ class Top:
     """One cell short if the label column has no name, as R writes it."""
 
 
+def remarks_from(rows: list[Row]) -> int | None:
+    """Where the last columns start, if a header calls them labels or remarks and they hold no number."""
+    for position, (_, cells) in enumerate(rows[:-1]):
+        start = end = filled(cells)
+        while start > 1 and (_names_labels(name := cells[start - 1]) or _REMARK_NAMES.fullmatch(key_of(name))):
+            start -= 1
+        if start < end and all(cells[start:end]):
+            below = [row for _, row in rows[position + 1 :]]
+            fits = all(len(row) >= start and filled(row) <= end and row[start - 1] for row in below)
+            if fits and all(number_in(cell) is None for row in below for cell in row[start:end]):
+                return start
+    return None
+
+
 def top_of(rows: list[Row], request: Request) -> Top:
     body = [cells for _, cells in rows if _is_mostly_numbers(cells)]
     if not body:
         number, cells = rows[-1]
         raise InputError(f"holds no rows of numbers; line {number} reads {shown(' '.join(cells[:9]))}")
     widths = Counter(map(filled, body))
-    width = max(widths, key=lambda each: (widths[each], each))
-    labelled = is_word(body[-1][0])
-    skip = 0
-    while skip < len(rows) - 1 and _is_prose(rows[skip][1], width, labelled):
-        skip += 1
-    forced, (number, first) = request.options.header, rows[skip]
+    width, labelled = max(widths, key=lambda each: (widths[each], each)), is_word(body[-1][0])
+    skip = _prose_rows(rows, width, labelled)
     named = _named_header(rows[skip - 1], width) if skip else None
-    if named and forced is False and len(named) == width > 1:
-        raise InputError(f"line {rows[skip - 1][0]}: holds names, not entries; leave out --no-header")
+    complete = named is not None and len(named) == width
+    forced, (number, first) = request.options.header, rows[skip]
     if forced is False:
+        if complete and width > 1:
+            raise InputError(f"line {rows[skip - 1][0]}: holds names, not entries; leave out --no-header")
         return Top(skip, width, None)
-    if named and len(named) == width > 1 and (forced or not _counts_up(first)):
-        return Top(skip, width, named)
-    if (forced and not (named and width == 1)) or ((not named or width > 1) and _is_numbering(rows[skip:], request)):
+    if (forced and not complete) or _is_numbering(rows[skip:], request):
         if filled(first) not in (width, width - 1) and len(body) > 1:
             raise InputError(_misfit(number, filled(first), width))
         return Top(skip + 1, width, first[: filled(first)])
     if not named:
         _warn_of_numbering(number, first[labelled:width], request)
     return Top(skip, width, named)
+
+
+def _prose_rows(rows: list[Row], width: int, labelled: bool) -> int:
+    """How many rows at the top are titles or column names."""
+    skip = 0
+    for position, (_, cells) in enumerate(rows[:-1]):
+        whole = filled(cells) == width
+        prose = _is_prose(cells, width, labelled)
+        if prose and whole and labelled and _are_alike(cells[1:width]):
+            return position + 1  # surely the header, so a bare label below it is a row of empty cells
+        if prose and (whole or skip == position):
+            skip = position + 1
+        elif whole or not is_word(cells[0]):  # "Run,1" may be a ragged row, unless column names follow
+            break
+    return skip
 
 
 def _is_mostly_numbers(cells: list[str]) -> bool:
@@ -75,10 +101,10 @@ def _is_prose(cells: list[str], width: int, labelled: bool) -> bool:
     if not is_word(cells[0]):
         return words > numbers and (number_in(cells[0]) not in (0, 1) or len(cells) != width)
     if len(cells) == 1:
-        return width > 1 or any(map(str.isalpha, cells[0][1:]))
-    if labelled or len(cells) == width:
-        return words > 0 and (words > numbers or (len(cells) != width and words == numbers) or not labelled)
-    return True
+        return width > 1 or (len(cells[0]) > 1 and cells[0][0].isalpha())
+    if len(cells) != width:
+        return not labelled or 0 < words >= numbers
+    return words > numbers if labelled else 0 < words >= numbers - 1
 
 
 def _named_header(row: Row, width: int) -> list[str] | None:
@@ -164,22 +190,27 @@ def has_labels(column: list[str], top: Top, request: Request) -> bool:
     """Whether the first column, of which these are all the cells, labels the rows."""
     if request.options.index is not None or top.width == 1:
         return bool(request.options.index)
-    corner = top.header[0] if top.header and len(top.header) == top.width else None
+    header = top.header or []
+    corner, names = (header[0], header[1:]) if len(header) == top.width else (None, [])
     if corner == "":
         return True
     named = top.header is not None and (corner is None or _names_labels(corner))
-    distinct, words = len(set(column)) == len(column), all(map(is_word, column))
+    spellings, words = set(column), all(map(is_word, column))
+    distinct = len(spellings) == len(column)
     if request.coding:
         return words or (named and distinct)
     if not (named or words or _are_ids(column)):
         return False
-    if not (distinct or (named and top.width > 2 and not {0, 1} >= set(map(number_in, column)))):
-        repeated = shown(Counter(column).most_common(1)[0][0])
-        raise InputError(
-            f"column 1 seems to hold labels, but {repeated} repeats; say --index or --no-index, or {LOG_CURE}"
-        )
-    if top.width == 2 and not (words or (named and RECEIVER_NAMES.fullmatch(key_of(corner or "")))):
+    entries = set(map(number_in, spellings)) <= {0, 1}
+    if entries and len(names) > 1 and not (_are_alike(names) or _is_run(names)):  # as under "Packet loss matrix"
+        if distinct:
+            raise InputError(f"column 1, under {shown(corner)}, may hold labels or entries; say --index or --no-index")
+        return False
+    if not distinct and (entries or not named or top.width == 2):
+        cause = f"column 1 seems to hold labels, but {shown(Counter(column).most_common(1)[0][0])} repeats"
+        raise InputError(f"{cause}; say --index or --no-index, or {LOG_CURE}")
+    if top.width == 2 and not (words or RECEIVER_NAMES.fullmatch(key_of(corner or ""))):
         raise InputError(f"column 1 may hold labels or sequence numbers; for labels say --index, or {LOG_CURE}")
-    if top.header is None and list(map(number_in, column)) == [1, 2]:
+    if top.header is None and list(map(number_in, column[:3])) == [1, 2]:
         request.tell("column 1 (1, 2) is read as labels; say --index or --no-index")
     return True

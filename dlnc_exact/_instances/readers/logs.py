@@ -1,6 +1,7 @@
 """Reception logs: a line for each sequence number that a receiver heard. Whatever has no line was lost."""
 
 import re
+import unicodedata
 from array import array
 from collections.abc import Iterable, Iterator
 from itertools import chain, takewhile
@@ -76,8 +77,7 @@ def read_log(sample: list[Row], rest: Iterator[Row], request: Request) -> Array:
     guessed = not (request.options.input_format or request.options.log_columns)
     if guessed and heard.sequence.max() <= 1 and set(names) <= {"0", "1"}:
         raise InputError("has a log's header but only 0 and 1 below; say --input-format log or matrix")
-    if len({name.casefold() for name in names}) < len(names):
-        request.tell("some receivers' names differ only in case; each is read as a receiver of its own")
+    _warn_of_twins(names, request)
     packets = packet_numbers(heard, request)
     request.check_trace(len(names), int(packets.max()) + 1)
     lost = np.ones((len(names), packets.max() + 1), bool)
@@ -162,7 +162,18 @@ def _receiver(cell: str, line: int) -> str:
         raise InputError(
             f"line {line}: the receiver's cell is empty{f' ({cell})' * bool(cell)}; fill it or drop the line"
         )
-    return re.sub(r"^(\d+)\.0+$", r"\1", cell)
+    return re.sub(r"^(\d+)\.0+$", r"\1", " ".join(unicodedata.normalize("NFKC", cell).replace("\u200b", "").split()))
+
+
+def _warn_of_twins(names: list[str], request: Request) -> None:
+    seen: dict[str, str] = {}
+    for name in names:
+        twin = seen.setdefault(name.casefold().strip(".,;:'\"").lstrip("0"), name)
+        if twin != name:
+            request.tell(
+                f"{shown(twin)} and {shown(name)} are read as two receivers; if they are one, spell them alike"
+            )
+            return
 
 
 def _sequence_number(cell: str, line: int) -> int:

@@ -14,7 +14,7 @@ from dlnc_exact._instances.instance import is_sparse
 from dlnc_exact._instances.limits import check_bytes
 from dlnc_exact._instances.readers.formats import whole
 from dlnc_exact._instances.readers.request import Found, Request, at, library_errors
-from dlnc_exact._instances.readers.stored import check_array, check_count, likely_matrices, slices
+from dlnc_exact._instances.readers.stored import check_array, check_count, each_of, likely_matrices, slices
 from dlnc_exact._runtime.errors import InputError
 
 _BATCH_AXIS = 2
@@ -26,7 +26,7 @@ _NOT_NUMBERS = ("char", "struct", "object", "function", "opaque", "unknown")
 _CURE = "save the matrix as a numeric variable of its own"
 
 
-def read_mat(file: BinaryIO, request: Request) -> Iterator[Found]:
+def read_mat(file: BinaryIO, request: Request) -> Iterator[Found | InputError]:
     data = whole(file)
     with library_errors(".mat"):
         variables = _variables(data)
@@ -34,13 +34,13 @@ def read_mat(file: BinaryIO, request: Request) -> Iterator[Found]:
         if variables and not shapes:
             raise InputError(f"holds only structs, tables, text or objects; {_CURE}")
         chosen = request.choose(list(variables), likely_matrices(shapes), "variable")
-    for name in chosen:
-        place = f"variable {name}"
-        with at(place), library_errors(".mat"):
-            if name not in shapes:
-                raise InputError(f"is a {variables[name][1]}; {_CURE}")
-            value = _load(name, *variables[name], request)
-        yield from _matrices(value, place, name if len(chosen) > 1 else None, request)
+
+    def load(key: str, place: str, name: str | None) -> Iterator[Found]:
+        if key not in shapes:
+            raise InputError(f"is a {variables[key][1]}; {_CURE}")
+        return _matrices(_load(key, *variables[key], request), place, name, request)
+
+    return each_of(chosen, "variable", ".mat", load)
 
 
 def _matrices(value: Any, place: str, name: str | None, request: Request) -> Iterator[Found]:
@@ -57,8 +57,7 @@ def _matrices(value: Any, place: str, name: str | None, request: Request) -> Ite
 
 def _sound(matrix: Any) -> Any:
     if is_sparse(matrix) and hasattr(matrix, "check_format"):
-        with library_errors(".mat"):
-            matrix.check_format(full_check=True)  # compiled code trusts the indices
+        matrix.check_format(full_check=True)  # compiled code trusts the indices
     return matrix
 
 

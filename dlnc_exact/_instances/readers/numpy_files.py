@@ -9,8 +9,8 @@ import numpy as np
 from numpy.lib import format as npy
 
 from dlnc_exact._instances.limits import check_bytes
-from dlnc_exact._instances.readers.request import Found, Request, at, library_errors
-from dlnc_exact._instances.readers.stored import check_array, likely_matrices, open_archive, slices
+from dlnc_exact._instances.readers.request import Found, Request, library_errors
+from dlnc_exact._instances.readers.stored import check_array, each_of, likely_matrices, open_archive, slices
 from dlnc_exact._runtime.errors import InputError
 
 _BATCH_AXIS = 0
@@ -26,18 +26,21 @@ def read_npy(file: BinaryIO, request: Request) -> Iterator[Found]:
     yield from slices(array, _BATCH_AXIS, request)
 
 
-def read_npz(file: BinaryIO, request: Request) -> Iterator[Found]:
+def read_npz(file: BinaryIO, request: Request) -> Iterator[Found | InputError]:
     with library_errors(".npz"), open_archive(file) as archive:
         headers = _headers(archive)
         if {"format", "shape", "data"} <= headers.keys() and headers["format"][1].kind in "SU":
             yield Found(_sparse(file, archive, headers, request))
             return
         numeric = {name: shape for name, (shape, dtype) in headers.items() if dtype.kind in "biufcO"}
-        chosen = request.choose(list(headers), likely_matrices(numeric), "variable")
-        for name in chosen:
-            with at(f"variable {name}"), archive.open(f"{name}.npy") as member:
-                array = _array(member, request)
-            yield from slices(array, _BATCH_AXIS, request, f"variable {name}", name if len(chosen) > 1 else None)
+
+        def load(key: str, place: str, name: str | None) -> Iterator[Found]:
+            with archive.open(f"{key}.npy") as member:
+                return slices(_array(member, request), _BATCH_AXIS, request, place, name)
+
+        yield from each_of(
+            request.choose(list(headers), likely_matrices(numeric), "variable"), "variable", ".npz", load
+        )
 
 
 def _headers(archive: zipfile.ZipFile) -> dict[str, Header]:

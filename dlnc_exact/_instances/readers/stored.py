@@ -2,11 +2,11 @@
 
 import math
 import zipfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, BinaryIO
 
 from dlnc_exact._instances.limits import MAX_RECEIVERS, check_bytes, check_entries
-from dlnc_exact._instances.readers.request import Found, Request
+from dlnc_exact._instances.readers.request import Found, Request, at, library_errors
 from dlnc_exact._runtime.errors import InputError
 
 
@@ -38,6 +38,19 @@ def slices(array: Any, axis: int, request: Request, place: str = "", name: str |
     axis = batch_axis(axis, request)
     for i in range(array.shape[axis]):
         yield Found(array[:, :, i] if axis else array[i], f"{place}, matrix {i + 1}".lstrip(", "), name, i)
+
+
+def each_of(
+    chosen: list[str], what: str, kind: str, load: Callable[[str, str, str | None], Iterable[Found]]
+) -> Iterator[Found | InputError]:
+    """Call `load(key, place, name)` for each variable or sheet, so that a bad one costs only itself."""
+    for key in chosen:
+        place = f"{what} {key}"
+        try:
+            with at(place), library_errors(kind):
+                yield from load(key, place, key if len(chosen) > 1 else None)
+        except InputError as error:
+            yield error
 
 
 def likely_matrices(shapes: dict[str, tuple[int, ...]]) -> list[str]:

@@ -11,7 +11,7 @@ from dlnc_exact._fields.orders import MAX_ORDER
 from dlnc_exact._instances.instance import not_binary, shown
 from dlnc_exact._instances.readers.cells import Row, filled, is_missing, key_of, number_in
 from dlnc_exact._instances.readers.coding import not_an_element
-from dlnc_exact._instances.readers.layout import LOG_CURE, Top, has_labels, top_of
+from dlnc_exact._instances.readers.layout import LOG_CURE, Top, has_labels, remarks_from, top_of
 from dlnc_exact._instances.readers.logs import is_log, read_log
 from dlnc_exact._instances.readers.request import Found, Request
 from dlnc_exact._runtime.errors import InputError
@@ -41,6 +41,8 @@ def read_table(rows: Iterator[Row], request: Request, count: int = 0) -> Found:
         raise InputError("is empty")
     if not request.coding and is_log(sample, request):
         return Found(read_log(sample, rows, request), from_log=True)
+    if end := remarks_from(sample):
+        sample, rows = list(_without_remarks(sample, end)), _without_remarks(rows, end)
     if margin := _margin(sample):
         sample, rows = list(_without_margin(sample, margin)), _without_margin(rows, margin)
     top = top_of(sample, request)
@@ -90,6 +92,15 @@ def _without_margin(rows: Iterable[Row], margin: int) -> Iterator[Row]:
             raise InputError(f"line {number}: starts further left than the rows above; fill their empty cells")
 
 
+def _without_remarks(rows: Iterable[Row], end: int) -> Iterator[Row]:
+    """A row with a number among its remarks stays whole, and is then refused as ragged."""
+    for number, cells in rows:
+        if any(number_in(cell) is not None for cell in cells[end:]):
+            yield number, cells
+        elif any(cells[:end]):
+            yield number, cells[:end]
+
+
 class _Body:
     """Reads the rows below the header. The first column is kept as text until all of it is known."""
 
@@ -137,13 +148,16 @@ class _Body:
     def _stray(self, number: int, position: int, cell: str) -> InputError:
         value, coding = number_in(cell), self.request.coding
         if is_missing(cell):
-            cause = f"the cell is empty{f' ({cell})' * bool(cell)}; write {'its entry' if coding else '0 or 1'} in it"
+            cause = (
+                f"the cell {f'holds {cell}' if cell else 'is empty'}; write {'its entry' if coding else '0 or 1'} in it"
+            )
         elif cell.startswith("="):
             cause = f"the formula {shown(cell)} has no saved value; calculate and save the sheet in a spreadsheet"
         else:
             cause = (not_an_element if coding else not_binary)(cell if value is None else value)
-        if not coding and value != -1 and cell:
+        if not coding and value != -1 and not is_missing(cell):
+            may_be_log = self.top.width > 1 and (self.top.width <= 3 or position == 0 or (value or 0) > 9)
             cause += "; if column 1 holds labels, say --index" * (position == 0 and self.top.width > 1)
             cause += "; if this line is a header, say --header" * (self.top.header is None and number == self.first)
-            cause += f"; {LOG_CURE}" * (1 < self.top.width <= 8 and not is_missing(cell))
+            cause += f"; {LOG_CURE}" * may_be_log
         return InputError(f"line {number}, column {position + self.margin + 1}: {cause}")

@@ -75,7 +75,7 @@ def _vote(line: str) -> str | None:
     best = max((separator for separator in _SEPARATORS if separator in line), key=numbers, default=None)
     if best and numbers(best):
         return best
-    return _SPACES if numbers(_SPACES) else None
+    return _SPACES if numbers(_SPACES) and len(line.split()) > 1 else None
 
 
 def _split(line: str, separator: str) -> list[str]:
@@ -86,7 +86,7 @@ def _split(line: str, separator: str) -> list[str]:
 def _rows(lines: list[str], separator: str) -> Iterator[Row]:
     if separator == _SPACES:
         for number, line in enumerate(lines, 1):
-            if cells := [(a or b).strip() for a, b in _WORD.findall(line)] if '"' in line else line.split():
+            if any(cells := [(a or b).strip() for a, b in _WORD.findall(line)] if '"' in line else line.split()):
                 yield number, cells
         return
     # Strict, or a stray quote would swallow the rows below it.
