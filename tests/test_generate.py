@@ -7,7 +7,7 @@ from itertools import product
 import pandas as pd
 import pytest
 from dataset_support import MIXED, PAPER, generate, manifest, rows, shards
-from support import ROOT, brute_u_q, galois_decodes
+from support import ROOT, brute_u_q, galois_decodes, run
 
 import dlnc_exact
 from dlnc_exact import InputError, Instance
@@ -120,6 +120,16 @@ def test_a_filter_that_never_matches_gives_up_aloud(tmp_path):
     assert data.empty
     assert "case" in data.columns
     assert rows(tmp_path) == []
+
+
+@pytest.mark.parametrize("form", ["parquet", "jsonl"])
+def test_certificates_travel_with_the_dataset(tmp_path, form):
+    generate(tmp_path / "made", f"{MIXED} --cases 4 --count 2 --certify --jobs 2 --format {form}")
+    folder = (tmp_path / "made").rename(tmp_path / "moved")
+    proved = [row for row in rows(folder) if row["lower"] > row["w_max"]]
+    assert {folder / row["certificate"] for row in proved} == set((folder / "_certificates").iterdir())
+    verified = run("verify", folder)
+    assert verified.returncode == 0, verified.stdout + verified.stderr
 
 
 def test_open_instances_stay_with_true_bounds(tmp_path):
