@@ -11,6 +11,7 @@ from dlnc_exact._version import __version__
 
 if TYPE_CHECKING:
     from dlnc_exact._checker.records import Verdict
+    from dlnc_exact._comparison.api import compare
     from dlnc_exact._driver.api import classify, solve
     from dlnc_exact._exchange.verifying import verify, verify_matrix
     from dlnc_exact._explain.api import explain
@@ -33,6 +34,7 @@ _HOMES = {
     "Verdict": "_checker.records",
     "algorithm1": "_heuristics.algorithm1",
     "classify": "_driver.api",
+    "compare": "_comparison.api",
     "explain": "_explain.api",
     "plot_explanation": "_plots.figure2",
     "read": "_instances.readers",
@@ -53,6 +55,7 @@ __all__ = [
     "__version__",
     "algorithm1",
     "classify",
+    "compare",
     "explain",
     "plot_explanation",
     "read",

@@ -6,7 +6,6 @@ import resource
 import shutil
 import signal
 import time
-from dataclasses import replace
 
 import psutil
 import pytest
@@ -30,6 +29,7 @@ from dlnc_exact._datasets.generating import Run
 from dlnc_exact._datasets.generating import generate as generate_here
 from dlnc_exact._datasets.parameters import Model
 from dlnc_exact._datasets.recipe import Labels, Recipe
+from dlnc_exact._runtime.child import Crashed
 
 COUNT = 60_000
 RUN = f"{PAPER} --count {COUNT}"
@@ -106,8 +106,7 @@ def test_a_crash_of_a_solvers_own_process_is_not_stored(tmp_path, monkeypatch):
 
     def crash_once(*arguments):
         monkeypatch.undo()
-        result, proof = labelling.settle(*arguments)
-        return replace(result, lower=result.w_max, notes=("CaDiCaL's process crashed (killed by signal 9)",)), proof
+        raise Crashed("killed by signal 9")
 
     expected = make(tmp_path / "plain")
     monkeypatch.setattr(labelling, "settle", crash_once)

@@ -1,7 +1,5 @@
 """Users' heuristics: however they fail, the outcome is one line and the run goes on."""
 
-import json
-
 import numpy as np
 import pytest
 from support import ROOT, galois_decodes, galois_field, uniform

@@ -81,11 +81,14 @@ def delsarte_weights(q: int, n: int, d: int, budget: Budget) -> Generator[int, N
     tableau.append([-1] * (n + 1 - d) + [0])
     row_names, column_names, denominator = list(range(1, n + 1)), list(range(-d, -n - 1, -1)), 1
     while improving := [j for j, cost in enumerate(tableau[-1][:-1]) if cost < 0]:
-        column = max(improving, key=column_names.__getitem__)  # Bland's rule, which cannot cycle
+        column = min(improving, key=tableau[-1].__getitem__)
         row = _leaving_row(tableau, column, row_names)
+        if tableau[row][-1] == 0:  # no progress: Bland's rule is slower, but cannot cycle
+            column = max(improving, key=column_names.__getitem__)
+            row = _leaving_row(tableau, column, row_names)
         denominator = _pivot(tableau, row, column, denominator)
         row_names[row], column_names[column] = column_names[column], row_names[row]
-        yield budget.spend(4 * n * n)
+        yield budget.spend(n * n * (3 + denominator.bit_length() ** 2 // 40_000))
     duals = dict(zip(column_names, tableau[-1], strict=False))
     weights = [denominator] + [duals.get(k, 0) for k in range(1, n + 1)]
     common = gcd(*weights)

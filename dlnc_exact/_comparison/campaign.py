@@ -54,7 +54,7 @@ def run(
         comparison.add(q, Truth(), [Tally() for _ in plan.specs])
     sizes = defaultdict[tuple[int, bool], int](lambda: 1)
     work = _jobs(_groups(instances, fields), plan, sizes)
-    for unsolved, part in run_in_order(_forgetting(work) if jobs > 1 else work, jobs):
+    for unsolved, part in run_in_order(work, jobs):
         comparison.add(part.q, part.truth, part.tallies)
         count = part.truth.w_max.count
         fitting = int(count * _SECONDS_A_JOB / max(part.seconds, 1e-6))
@@ -94,18 +94,6 @@ def _jobs(
             while entries:
                 some, entries = entries[: sizes[q, unsolved]], entries[sizes[q, unsolved] :]
                 yield Job(_examine, (some, q, plan), partial(_crashed, some, q, plan))
-
-
-def _forgetting(jobs: Iterable[Job]) -> Iterator[Job]:
-    """Let go of finished jobs' instances, which would pile up in the pool while it waits for one slow job."""
-    running: list[Job] = []
-    for job in jobs:
-        yield job
-        running.append(job)
-        for each in running:
-            if each.done:
-                each.args, each.on_crash = (), None
-        running = [each for each in running if not each.done]
 
 
 def _examine(entries: list[Entry], q: int, plan: Plan) -> tuple[bool, Part]:

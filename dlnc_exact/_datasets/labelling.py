@@ -17,7 +17,6 @@ from dlnc_exact._instances.arrays import Matrices, instance_at, matrix_at
 from dlnc_exact._instances.result import Result
 from dlnc_exact._runtime import clock
 from dlnc_exact._runtime.budget import Limits
-from dlnc_exact._runtime.child import Crashed
 from dlnc_exact._runtime.errors import CheckError
 
 
@@ -103,8 +102,6 @@ class Labelling:
                 result, proof = settle(instance, labels.fields[j], settings, self._head(i, j))
             except CheckError as error:
                 raise CheckError(f"{instance.name}, q = {labels.fields[j]}: {error}") from None
-            if crash := next((note for note in result.notes if "crashed" in note), None):
-                raise Crashed(crash)  # a solver's own process died: no property of the instance, so do it again
             self._record(i, j, result)
             if proof is not None:
                 self.unusual[i][j]["certificate"] = path = f"{CERTIFICATES}/{result.certificate}"

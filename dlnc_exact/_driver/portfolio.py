@@ -12,7 +12,9 @@ from dlnc_exact._bounds.greedy import fit_columns, keep_constructing
 from dlnc_exact._bounds.uniform import contract, uniform_parts
 from dlnc_exact._driver.decide import decide
 from dlnc_exact._engines import cpsat, sat, search
+from dlnc_exact._engines.search.spans import MAX_TABLED_POINTS
 from dlnc_exact._fields.field import field
+from dlnc_exact._fields.orders import point_count
 from dlnc_exact._instances.families import take_minor
 from dlnc_exact._instances.question import Attempt, Feasible, Infeasible, Minor, Question, Unknown, whole
 from dlnc_exact._instances.race import Runner, in_turn, limited, race
@@ -48,37 +50,33 @@ def _runners(question: Question, graph: ConflictGraph, parts: list[Minor]) -> It
     instance, patience = question.instance, inf if question.budget.ends else _PATIENCE
     mostly_pairs = 2 * sum(len(want) == 2 for want in instance.wants) > instance.receivers
     structured = mostly_pairs or any(_is_most_of(question, part) for part in parts)
+    small_space = point_count(question.q, min(question.rows, instance.packets - question.rows)) <= MAX_TABLED_POINTS
+    side = _SIDE if small_space or structured else 0.5
     # Where structure decides, the search gets one early turn and a small share; elsewhere it leads.
     yield Runner(_exact(question), share=0.1 if structured else 1)
-    yield Runner(graph.by_colouring(), share=1 if mostly_pairs else _SIDE)
+    yield Runner(graph.by_colouring(), share=1 if mostly_pairs else side)
     for part in parts:
         share = 1 if _is_most_of(question, part) else 0.1
         yield Runner(by_delsarte(question, part), share=4 * share)
         yield Runner(_search_part(question, part), share=share / 2)
         if _is_most_of(question, part):
             yield Runner(limited(_from_code(question, part, tries=inf), patience))
-    yield Runner(limited(keep_constructing(question), patience), share=2 * _SIDE)
-    yield Runner(limited(_in_subfields(question), patience), share=_SIDE)
-    yield Runner(limited(by_contraction(question, _refute_link), patience), share=_SIDE)
+    yield Runner(limited(keep_constructing(question), patience), share=2 * side)
+    yield Runner(limited(_in_subfields(question), patience), share=side)
+    yield Runner(limited(by_contraction(question, _refute_link), patience), share=side)
     if not structured:
-        everything = replace(whole(instance), uniform=instance.w_max)
-        yield Runner(_from_code(question, everything, tries=200), share=_SIDE)
-    if instance.packets > _MANY_PACKETS and not mostly_pairs:
+        yield Runner(_from_code(question, replace(whole(instance), uniform=instance.w_max), tries=200), share=side)
+    if instance.packets > _MANY_PACKETS and small_space and not mostly_pairs:
         yield Runner(sat.attempt(question), share=0.3, clock=_SEARCH_LEADS)
 
 
 def _exact(question: Question) -> Attempt:
-    """The first engine whose tables or model fit. The constructions get a start on the solvers, which are slow to load."""
+    """The first engine whose tables or model fit."""
     answer = yield from search.attempt(question)
     if not isinstance(answer, Unknown):
         return answer
-    patience = inf if question.budget.ends else _PATIENCE
-    solvers = in_turn([sat.attempt(question), cpsat.attempt(question, first_slice=2_000)])
-    runners = [
-        Runner(limited(keep_constructing(question, first_seed=1 << 10), patience)),
-        Runner(solvers, clock=_SEARCH_LEADS // 4),
-    ]
-    later = yield from race(runners)
+    yield _SEARCH_LEADS // 4  # the solvers are slow to load, so the other methods get a start
+    later = yield from in_turn([sat.attempt(question), cpsat.attempt(question, first_slice=2_000)])
     return Unknown(f"{answer.reason}; {later.reason}") if isinstance(later, Unknown) else later
 
 

@@ -11,6 +11,8 @@ from dlnc_exact._runtime.child import Crashed, borrowed
 from dlnc_exact.encoders._formula import Formula
 
 _FIRST_SLICE, _LONGEST_SLICE = 2_000, 50_000
+_LIGHT_FORMULA = 100_000
+_NODES_PER_CLAUSE = 15
 
 
 @dataclass(frozen=True)
@@ -26,20 +28,25 @@ class Refuted:
 def solve(
     formula: Formula, budget: Budget, prove: bool, options: dict[str, int]
 ) -> Generator[int, None, Model | Refuted | Unknown]:
-    conflicts = _FIRST_SLICE
+    # A conflict takes longer in a larger formula, and other methods may be waiting for their turn.
+    heaviness = 1 + formula.size // _LIGHT_FORMULA
+    conflicts = _FIRST_SLICE // heaviness
     try:
         with borrowed() as child:
             child.call(budget.seconds_left, cadical_process.load, formula.packed(), options, prove)
+            yield _NODES_PER_CLAUSE * formula.size
             while allowed := budget.conflicts_allowed(conflicts):
                 verdict = child.call(budget.seconds_left, cadical_process.run, allowed)
                 if isinstance(verdict, list):
                     return Model(verdict)
                 if verdict is False:
-                    with suppress(OutOfBudget, Crashed):  # the refutation stands without its proof
+                    with suppress(OutOfBudget):  # the refutation stands without its proof
                         return Refuted(child.call(budget.seconds_left, cadical_process.proof) if prove else None)
                     return Refuted(None)
-                yield budget.spend(conflicts=allowed)
-                conflicts = min(conflicts * 3 // 2, _LONGEST_SLICE)
+                yield heaviness * budget.spend(conflicts=allowed)
+                conflicts = min(conflicts * 3 // 2, _LONGEST_SLICE // heaviness)
     except Crashed as crash:
+        if budget.limits.repeatable:
+            raise
         return Unknown(f"CaDiCaL's process crashed ({crash})")
     return Unknown("out of conflicts")

@@ -8,6 +8,7 @@ from dlnc_exact._runtime.errors import TooLargeError
 from dlnc_exact.encoders._cpsat import build_cpsat
 
 _UNLIMITED = 1 << 62
+_NODES_PER_START = 20_000_000
 
 
 def attempt(question: Question, first_slice: int = _UNLIMITED) -> Attempt:
@@ -19,10 +20,12 @@ def attempt(question: Question, first_slice: int = _UNLIMITED) -> Attempt:
                 arguments = question.instance, question.q, question.rows, allowed, question.threads
                 answer = child.call(budget.seconds_left, _solve, *arguments)
         except Crashed as crash:
+            if budget.limits.repeatable:
+                raise
             return Unknown(f"CP-SAT's process crashed ({crash})")
         if answer is not None:
             return answer
-        yield budget.spend(conflicts=allowed)
+        yield _NODES_PER_START + budget.spend(conflicts=allowed)
         conflicts = min(2 * conflicts, _UNLIMITED)
     return Unknown("out of conflicts")
 

@@ -26,6 +26,11 @@ class Limits:
     nodes: int | None = None
     conflicts: int | None = None
 
+    @property
+    def repeatable(self) -> bool:
+        """Whether the outcome is to be the same on every run, so that a solver's crash must not pass for "unknown"."""
+        return self.nodes is not None and self.seconds is None
+
 
 class Budget:
     """The running account of one instance against its limits."""

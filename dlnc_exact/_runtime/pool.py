@@ -101,7 +101,7 @@ class _Pool:
                 if job.on_crash is None:
                     raise
                 job.value = job.on_crash(str(crash))
-            job.done = True
+            job.done, job.args, job.on_crash = True, (), None  # it may wait long for its turn
             del self.busy[child]
 
     def close(self) -> None:

@@ -1,0 +1,72 @@
+"""Run the examples of the README, the manual and the docstrings."""
+
+import doctest
+import os
+import re
+import shutil
+import subprocess
+import sys
+from importlib import import_module
+from pathlib import Path
+
+import pytest
+from support import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
+
+
+def steady(text):
+    """Times differ from run to run, and with them the widths of columns."""
+    text = re.sub(r"\d+\.\d{3,}(e-?\d+)?(?=[ ,}]|$)", "TIME", text, flags=re.MULTILINE)
+    return re.sub(r"-{3,}", "---", text).strip() + "\n"
+
+
+def run_console(block):
+    for command, shown in re.findall(r"^\$ ((?:.*\\\n)*.*)\n((?:(?!\$ ).*\n)*)", block, re.MULTILINE):
+        path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+        line = command.replace("scripts/run", "dlnc-exact")
+        done = subprocess.run(
+            ["bash", "-c", line], env=os.environ | {"PATH": path, "LC_ALL": "C.UTF-8"}, capture_output=True, text=True
+        )
+        errors = "".join(line for line in done.stderr.splitlines(keepends=True) if "compiling" not in line)
+        if shown:
+            printed = (done.stdout, errors + done.stdout, done.stdout + errors)
+            assert any(doctest.OutputChecker().check_output(steady(shown), steady(text), FLAGS) for text in printed), (
+                f"{command}\n{errors}{done.stdout}"
+            )
+        else:
+            assert done.returncode == 0, f"{command}\n{errors}"
+
+
+def run_python(block, names):
+    if ">>>" not in block:
+        exec(block, names)
+        return
+    test = doctest.DocTestParser().get_doctest(block, names, "example", None, 0)
+    assert not doctest.DocTestRunner(optionflags=FLAGS).run(test, clear_globs=False).failed
+    names.update(test.globs)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_a_page_s_examples_and_links(page, tmp_path, monkeypatch):
+    for folder in ("instances", "examples"):
+        shutil.copytree(ROOT / folder, tmp_path / folder)
+    monkeypatch.chdir(tmp_path)
+    text, names = page.read_text(), {}
+    for language, block in re.findall(r"^```(\w+)\n(.*?)^```", text, re.MULTILINE | re.DOTALL):
+        if language == "console":
+            run_console(block)
+        elif language == "python":
+            run_python(block, names)
+    for target in re.findall(r"\]\((?!https?:)([\w./-]+\.\w+)(?:#[\w-]+)?\)", text):
+        assert (page.parent / target).exists(), target
+
+
+@pytest.mark.parametrize(
+    "path", [p for p in sorted((ROOT / "dlnc_exact").rglob("*.py")) if ">>> " in p.read_text()], ids=lambda p: p.stem
+)
+def test_docstring_examples(path):
+    module = import_module(".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"))
+    outcome = doctest.testmod(module, optionflags=FLAGS)
+    assert outcome.attempted and not outcome.failed

@@ -1,0 +1,129 @@
+"""Ctrl-C, time limits, crashes and closed pipes, through the real command."""
+
+import json
+import os
+import random
+import shutil
+import signal
+import subprocess
+import sys
+import time
+
+import psutil
+import pytest
+from support import COMMAND, ROOT, equal_size, galois_decodes, records, run, uniform, write_instances
+
+ENGINES = ["auto", "search", "sat", "cpsat"]
+HARD = [equal_size(random.Random(seed), 40, 5, 170, f"hard{seed}") for seed in range(2)]
+EASY = uniform(2, 4)
+
+
+def start(*arguments, **options):
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    return psutil.Popen([*COMMAND, *map(str, arguments)], text=True, start_new_session=True, **pipes, **options)
+
+
+def until(condition, seconds=60):
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+    return value
+
+
+def gone(process):
+    try:
+        return not process.is_running() or process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_ctrl_c_keeps_finished_records_and_leaves_no_process(engine, jobs, tmp_path):
+    path = write_instances(tmp_path / "in.jsonl", [EASY, *HARD])
+    with start("solve", path, "--engine", engine, "--jobs", jobs, "--format", "jsonl") as process:
+        first = json.loads(process.stdout.readline())
+        time.sleep(1)
+        family = process.children(recursive=True)
+        os.killpg(process.pid, signal.SIGINT)  # as the terminal does
+        rest, errors = process.communicate(timeout=2)
+    assert (first["u_q"], process.returncode, rest, errors) == (3, 130, "", "dlnc-exact: interrupted\n")
+    until(lambda: all(map(gone, family)), seconds=1)
+
+
+def test_ctrl_c_on_threads_prints_the_table_so_far(tmp_path):
+    path = write_instances(tmp_path / "in.jsonl", [uniform(2, 3), HARD[0]])
+    with start("classify", path, "--jobs", 2) as process:
+        until(lambda: process.num_threads() > 2)
+        process.send_signal(signal.SIGINT)
+        table, _ = process.communicate(timeout=2)
+    assert (process.returncode, "Case 1: 1" in table) == (130, True)
+
+
+def test_children_follow_a_parent_that_is_killed(tmp_path):
+    with start("solve", write_instances(tmp_path / "in.jsonl", HARD), "--jobs", 2, "--engine", "cpsat") as process:
+        family = until(lambda: len(found := process.children(recursive=True)) == 4 and found)
+        process.kill()
+    until(lambda: all(map(gone, family)), seconds=20)
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_the_time_limit_holds(engine, jobs, tmp_path):
+    path = write_instances(tmp_path / "in.jsonl", HARD[:1])
+    done = run("solve", path, "--engine", engine, "--jobs", jobs, "--time-limit", 1, "--format", "jsonl")
+    (record,) = records(done.stdout)
+    assert (done.returncode, record["lower"], record["u_q"]) == (3, 5, None)
+    assert 1 <= record["seconds"] < 2
+    assert galois_decodes(HARD[0], 2, record["matrix"])
+
+
+@pytest.mark.parametrize(("engine", "jobs"), [("sat", 1), ("cpsat", 1), ("search", 2), ("auto", 2)])
+def test_a_crash_costs_only_its_own_instance(engine, jobs, tmp_path):
+    path = write_instances(tmp_path / "in.jsonl", [*HARD[:jobs], EASY])
+    with start("solve", path, "--engine", engine, "--jobs", jobs, "--time-limit", 5, "--format", "jsonl") as process:
+        until(lambda: len(found := process.children()) == jobs and found)[0].kill()
+        output, errors = process.communicate(timeout=60)
+    results = records(output)
+    assert (process.returncode, len(results), results[-1]["u_q"]) == (3, jobs + 1, 3)
+    assert errors.count("crashed (killed by signal 9)") == 1
+    assert all(record["lower"] == 5 for record in results[:-1])
+
+
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_a_closed_pipe_is_quiet(jobs, tmp_path):
+    path = write_instances(tmp_path / "in.jsonl", [uniform(2, 3), EASY] * 2000)
+    with start("solve", path, "--format", "jsonl", "--jobs", jobs) as process:
+        process.stdout.readline()
+        process.stdout.close()
+        assert (process.stderr.read(), process.wait(60)) == ("", 141)
+
+
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_standard_input_is_answered_line_by_line(jobs):
+    with start("solve", "-", "--format", "jsonl", "--jobs", jobs, stdin=subprocess.PIPE) as process:
+        for instance, u_q in ((uniform(2, 3), 2), (EASY, 3)):
+            print(json.dumps({"packets": instance.packets, "wants": instance.wants}), file=process.stdin, flush=True)
+            assert json.loads(process.stdout.readline())["u_q"] == u_q
+        process.stdin.close()
+        assert process.wait(60) == 0
+
+
+def test_an_installation_where_nothing_can_be_written(tmp_path):
+    """Files stand where the caches' folders would go, which stops even root."""
+    package = shutil.copytree(
+        ROOT / "dlnc_exact", tmp_path / "dlnc_exact", ignore=shutil.ignore_patterns("__pycache__")
+    )
+    for folder in [package, *(path for path in package.rglob("*") if path.is_dir())]:
+        (folder / "__pycache__").touch()
+    (tmp_path / "home").touch()
+    (tmp_path / "scratch").mkdir()
+    environment = {"PATH": os.environ["PATH"], "HOME": str(tmp_path / "home"), "TMPDIR": str(tmp_path / "scratch")}
+    program = "import dlnc_exact; print(dlnc_exact.__file__, dlnc_exact.algorithm1([[0, 1]]).u)"
+    first, second = (
+        subprocess.run([sys.executable, "-c", program], cwd=tmp_path, env=environment, capture_output=True, text=True)
+        for _ in range(2)
+    )
+    assert first.stdout == second.stdout == f"{package / '__init__.py'} 2\n"
+    assert ("compiling" in first.stderr, second.stderr) == (True, "")
