@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dlnc_exact._fields.arithmetic import times
+from dlnc_exact._fields.arithmetic import add_vectors, times
 from dlnc_exact._fields.field import Array, Field, field
-from dlnc_exact._fields.space import MAX_VECTORS, Space, add_vectors, entries_of, space
+from dlnc_exact._fields.space import MAX_VECTORS, Space, entries_of, space
 from dlnc_exact._runtime.budget import Budget
 from dlnc_exact._runtime.jit import kernel, step, subroutine
 from dlnc_exact._runtime.machine import int64, pointer, random_below

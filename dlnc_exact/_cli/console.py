@@ -42,8 +42,9 @@ def complain(error: Exception) -> int:
 
 def prepare() -> None:
     notices.tell = say
-    for stream in (sys.stdout, sys.stderr):
-        stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    # Buffered even under PYTHONUNBUFFERED: commands flush whenever they are about to wait.
+    buffering = 1 if sys.stdout.isatty() else 1 << 16
+    sys.stdout = open(1, "w", buffering, sys.stdout.encoding, "backslashreplace", closefd=False)  # noqa: SIM115
     signal.signal(signal.SIGINT, signal.default_int_handler)
     reader, writer = os.pipe()
     os.set_blocking(writer, False)

@@ -96,8 +96,9 @@ def _first_try(instances: list[Instance], batch: Batch, q: int, settings: Settin
     seconds = (clock.now() - started) / len(instances)
     finished = (rows == w_max) & (heuristic in (None, ALGORITHM1) and not settings.graphic)
     checked = settings.cross_check or None
-    columns = instances, u_algorithm1.tolist(), starts.tolist(), rows.tolist(), finished.tolist()
-    for instance, u, start, height, done in zip(*columns, strict=True):
+    columns = (column.tolist() for column in (w_max, u_algorithm1, starts, rows, finished))
+    for instance, widest, u, start, height, done in zip(instances, *columns, strict=True):
+        vars(instance)["w_max"] = widest  # fills the property's cache, which costs as much as the whole try
         matrix = entries[start : start + height * instance.packets].reshape(height, instance.packets)
         if done:
             yield Result(instance, q, height, "w_max", matrix, seconds, heuristic, heuristic and u, None, None, checked)

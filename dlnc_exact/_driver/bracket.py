@@ -8,13 +8,12 @@ import numpy as np
 from dlnc_exact._bounds.greedy import construct
 from dlnc_exact._checker.matrix import unserved_receiver
 from dlnc_exact._driver.decide import decide
-from dlnc_exact._driver.portfolio import auto
 from dlnc_exact._engines import engine
 from dlnc_exact._fields.field import ENTRY, Array
 from dlnc_exact._fields.orders import characteristic
 from dlnc_exact._instances.families import take_minor
 from dlnc_exact._instances.instance import Instance
-from dlnc_exact._instances.question import Answer, Feasible, Infeasible, Question, whole
+from dlnc_exact._instances.question import Answer, Feasible, Infeasible, Method, Question, whole
 from dlnc_exact._instances.race import Runner, next_to_finish
 from dlnc_exact._runtime.budget import Budget
 from dlnc_exact._runtime.errors import CheckError
@@ -79,12 +78,20 @@ def construct_greedily(bracket: Bracket) -> Work:
                 failed, step = rows, 2 * step
 
 
+def _method(name: str) -> Method:
+    if name != "auto":
+        return engine(name)
+    from dlnc_exact._driver.portfolio import auto  # most batches end before it is needed
+
+    return auto
+
+
 def close_in(bracket: Bracket, name: str, prove: bool, threads: int) -> Work:
     """Ask about the lowest open U, and with `auto` about the highest too, until none is open or can be decided."""
     if bracket.lower == bracket.upper:
         return
     instance = take_minor(bracket.instance, whole(bracket.instance), bracket.budget)
-    method = auto if name == "auto" else engine(name)
+    method = _method(name)
     asking: dict[int, Runner] = {}
     asked: set[int] = set()
     try:

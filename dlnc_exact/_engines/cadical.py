@@ -33,6 +33,7 @@ def solve(
     conflicts = _FIRST_SLICE // heaviness
     try:
         with borrowed() as child:
+            child.preload("pysat.solvers")
             child.call(budget.seconds_left, cadical_process.load, formula.packed(), options, prove)
             yield _NODES_PER_CLAUSE * formula.size
             while allowed := budget.conflicts_allowed(conflicts):

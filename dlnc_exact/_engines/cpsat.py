@@ -17,6 +17,7 @@ def attempt(question: Question, first_slice: int = _UNLIMITED) -> Attempt:
     while allowed := budget.conflicts_allowed(conflicts):
         try:
             with borrowed() as child:
+                child.preload("ortools.sat.python.cp_model", __name__)
                 arguments = question.instance, question.q, question.rows, allowed, question.threads
                 answer = child.call(budget.seconds_left, _solve, *arguments)
         except Crashed as crash:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from dlnc_exact._fields.field import Field
+from dlnc_exact._fields.space import Space
 from dlnc_exact._runtime.jit import step, subroutine
 from dlnc_exact._runtime.machine import Pointer, int64, pointer
 
@@ -59,3 +60,11 @@ def add_multiple(f: Field, target: Pointer, factor: int, source: Pointer, length
     else:
         for i in range(length):
             target[i] = plus(f, int64(target[i]), times(f, factor, source[i]))
+
+
+@step
+def add_vectors(space: Space, a: int, b: int) -> int:
+    if space.p == 2:
+        return a ^ b
+    total, fold = pointer(space.spread)[a] + pointer(space.spread)[b], pointer(space.fold)
+    return fold[total & 0xFFFFFFFF] + fold[total >> 32] * space.half

@@ -11,8 +11,6 @@ import numpy as np
 
 from dlnc_exact._fields.field import ENTRY, Array, field
 from dlnc_exact._fields.orders import degree
-from dlnc_exact._runtime.jit import step
-from dlnc_exact._runtime.machine import pointer
 
 MAX_VECTORS = 1 << 20
 
@@ -69,11 +67,3 @@ def _adding_tables(p: int, digits: int) -> tuple[Array, Array, int]:
     sums = np.arange(wide**lower)
     fold = np.array(sum(sums // wide**i % wide % p * p**i for i in range(lower)), np.int32)
     return spread_half[upper] << 32 | spread_half[low], fold, p**lower
-
-
-@step
-def add_vectors(space: Space, a: int, b: int) -> int:
-    if space.p == 2:
-        return a ^ b
-    total, fold = pointer(space.spread)[a] + pointer(space.spread)[b], pointer(space.fold)
-    return fold[total & 0xFFFFFFFF] + fold[total >> 32] * space.half

@@ -15,9 +15,11 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
+from importlib import import_module
 from multiprocessing.connection import Connection
 from typing import Any
 
+from dlnc_exact._runtime import clock
 from dlnc_exact._runtime.budget import OutOfBudget
 from dlnc_exact._runtime.threads import ONE_THREAD
 
@@ -45,6 +47,7 @@ class Child:
                 process_group=None if _is_child else 0,
             )
         self.connection = Connection(ours.detach())
+        self._loaded: set[str] = set()
         _alive.add(self)
 
     @property
@@ -78,6 +81,14 @@ class Child:
             self.kill()
             raise
         return self.receive()
+
+    def preload(self, *modules: str) -> None:
+        """Import modules in the child. Like compiling, this happens once and is left off the clock."""
+        if not self._loaded.issuperset(modules):
+            started = time.monotonic()
+            self.call(None, _import, modules)
+            clock.discount(time.monotonic() - started)
+            self._loaded.update(modules)
 
     def kill(self) -> None:
         if self in _alive:
@@ -121,6 +132,11 @@ def serve() -> None:
     with contextlib.suppress(EOFError, OSError):
         while True:
             connection.send_bytes(_reply(connection.recv_bytes()))
+
+
+def _import(modules: tuple[str, ...]) -> None:
+    for module in modules:
+        import_module(module)
 
 
 def _reply(request: bytes) -> bytes:

@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dlnc_exact._fields.arithmetic import add_vectors
 from dlnc_exact._fields.field import Array
-from dlnc_exact._fields.space import Space, add_vectors
+from dlnc_exact._fields.space import Space
 from dlnc_exact._runtime.jit import step, subroutine
 from dlnc_exact._runtime.machine import advance, bit, int64, lowest_bit, pointer, scramble
 
