@@ -111,10 +111,10 @@ def test_threads_find_a_solution(monkeypatch):
 
 
 def test_a_full_table_of_subspaces_changes_nothing(monkeypatch):
-    monkeypatch.setattr(spans, "_MAX_TABLE_BYTES", 4 * 31 * 100)
+    monkeypatch.setattr(spans, "_MAX_TABLE_BYTES", 4 * 63 * 300)
     monkeypatch.setattr(spans, "_kept", type(spans._kept)())
-    instance = reduced(equal_size(random.Random(1), 14, 5, 70))
-    assert proves(ask(search.attempt, instance, 2, 5), instance, 2, 5)
+    instance = reduced(equal_size(random.Random(1), 14, 6, 70))
+    assert proves(ask(search.attempt, instance, 2, 6), instance, 2, 6)
 
 
 def model_of(cnf):

@@ -17,7 +17,7 @@ from dlnc_exact._instances.instance import Instance, as_instance
 from dlnc_exact._instances.question import finish
 from dlnc_exact._runtime.budget import SLICE, Budget
 from dlnc_exact._runtime.jit import kernel, step
-from dlnc_exact._runtime.machine import Pointer, advance, bit, int64, lowest_bit, pointer
+from dlnc_exact._runtime.machine import Pointer, advance, bit, int64, keep_loops_scalar, lowest_bit, pointer
 
 PACKET, RECEIVER, VERTICES = range(3)
 
@@ -81,6 +81,7 @@ def new_graph(packets: int) -> Graph:
 @kernel
 def add_edges(starts: Array, members: Array, receivers: Lists, packets: int, graph: Graph, allowance: int) -> bool:
     """Go on for about `allowance` steps. Return whether every packet has its edge."""
+    keep_loops_scalar()
     cursor, ends, forbidden = graph.cursor, pointer(graph.ends), pointer(graph.forbidden)
     for k in range(cursor[PACKET], packets):
         vertices = cursor[VERTICES]

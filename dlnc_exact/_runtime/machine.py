@@ -65,6 +65,17 @@ def scramble(_: Any, counter: Any) -> Any:
     return types.int64(types.int64), build
 
 
+@intrinsic
+def keep_loops_scalar(_: Any) -> Any:
+    """Stop LLVM from vectorising the calling function's loops. On short ones, setting that up costs more than all."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        builder.function.attributes.add("noimplicitfloat")
+        return context.get_dummy_value()
+
+    return types.none(), build
+
+
 @step
 def random_below(counter: Any, bound: int) -> int:
     """A number in range(bound), for a bound below 2^31. `counter[0]` is the generator's whole state."""

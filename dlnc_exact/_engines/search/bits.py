@@ -13,30 +13,30 @@ Width = tuple[int, ...]
 """A tuple as long as the set has words: its length is part of its type, and so known when compiling."""
 
 
-class _BitsType(types.Type):
-    def __init__(self, words: int) -> None:
+class VectorType(types.Type):
+    def __init__(self, words: int, bits: int = 64) -> None:
         self.words = words
-        self.vector = ir.VectorType(_WORD, words)
-        super().__init__(name=f"Bits{words}")
+        self.vector = ir.VectorType(ir.IntType(bits), words)
+        super().__init__(name=f"Vector{words}x{bits}")
 
 
-@register_model(_BitsType)
-class _BitsModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: _BitsType) -> None:
+@register_model(VectorType)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: VectorType) -> None:
         super().__init__(manager, kind, kind.vector)
 
 
-def _address(builder: Any, kind: _BitsType, start: Any, index: Any) -> Any:
+def address(builder: Any, kind: VectorType, start: Any, index: Any) -> Any:
     return builder.gep(builder.bitcast(start, kind.vector.as_pointer()), [index])
 
 
 @intrinsic
 def load(_: Any, width: Any, start: Any, index: Any) -> Any:
     """Set number `index` of those at a pointer."""
-    kind = _BitsType(len(width))
+    kind = VectorType(len(width))
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load(_address(builder, kind, args[1], args[2]), align=8)
+        return builder.load(address(builder, kind, args[1], args[2]), align=4)
 
     return kind(width, start, types.int64), build
 
@@ -44,7 +44,7 @@ def load(_: Any, width: Any, start: Any, index: Any) -> Any:
 @intrinsic
 def store(_: Any, start: Any, index: Any, bits: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        builder.store(args[2], _address(builder, bits, args[0], args[1]), align=8)
+        builder.store(args[2], address(builder, bits, args[0], args[1]), align=4)
         return context.get_dummy_value()
 
     return types.none(start, types.int64, bits), build

@@ -1,7 +1,8 @@
 """The depth-first loop, in resumable slices."""
 
+from dlnc_exact._engines.search.lanes import narrow_in_lanes
 from dlnc_exact._engines.search.path import DEPTH, LISTING, NODES, TOIL, WRITTEN, Path
-from dlnc_exact._engines.search.problem import Layout
+from dlnc_exact._engines.search.problem import LANES, Layout
 from dlnc_exact._engines.search.propagate import look_up_spans, narrow_by_listing, narrow_by_table
 from dlnc_exact._engines.search.sampling import Sample, thin
 from dlnc_exact._engines.search.spans import Lattice, Span
@@ -9,7 +10,7 @@ from dlnc_exact._engines.search.symmetry import Symmetries, drop_symmetric_point
 from dlnc_exact._fields.space import Space
 from dlnc_exact._runtime.budget import SLICE
 from dlnc_exact._runtime.jit import kernel, step
-from dlnc_exact._runtime.machine import Pointer, advance, bit, lowest_bit, pointer
+from dlnc_exact._runtime.machine import Pointer, advance, bit, keep_loops_scalar, lowest_bit, pointer
 
 PAUSED, AT_CUT, FOUND, EXHAUSTED = range(4)
 
@@ -29,7 +30,8 @@ def descend(
     cut: int,
 ) -> int:
     """Search until NODES reaches `until`, a node at depth `cut` is entered, or the tree ends."""
-    cursor, packets, words = pointer(path.cursor), layout.packets, layout.words
+    keep_loops_scalar()
+    cursor, words = pointer(path.cursor), layout.words
     depth, k = cursor[DEPTH], path.opening[0]
     entering, cursor[TOIL] = depth < 0, 0
     while True:
@@ -39,7 +41,7 @@ def descend(
             if pointer(path.symmetric)[depth]:
                 path.symmetric[depth + 1] = drop_symmetric_points(space, layout, group, path, depth)
             if pointer(sample.quota)[0]:
-                thin(sample, advance(pointer(path.domains), (depth * packets + k) * words), words, depth)
+                thin(sample, advance(pointer(path.choices), depth * words), words, depth)
             if depth == cut:
                 cursor[DEPTH] = depth
                 return AT_CUT
@@ -47,46 +49,54 @@ def descend(
             cursor[DEPTH] = depth
             return PAUSED
         k = pointer(path.packet)[depth]
-        domains = advance(pointer(path.domains), depth * packets * words)
-        holding = pointer(layout.holding.starts)
-        sets, degree = advance(pointer(layout.holding.members), holding[k]), holding[k + 1] - holding[k]
-        before = advance(pointer(path.before), depth * layout.degree)
-        pointer(path.column)[k] = point = _take_lowest(advance(domains, k * words), words)
+        pointer(path.column)[k] = point = _take_lowest(advance(pointer(path.choices), depth * words), words)
         if point < 0:
             if depth == 0:
                 return EXHAUSTED
-            if not cursor[LISTING]:
-                _scatter(before, sets, degree, pointer(path.subspace))
+            _leave(layout, path, depth, k)
             depth -= 1
-            continue
-        if depth + 1 == packets:
+        elif depth + 1 == layout.packets:
             return FOUND
-        cursor[NODES] += 1 + (degree >> 7)
-        if pointer(layout.twin)[k] >= 0:
-            raise_twins(
-                layout, domains, advance(pointer(path.open), (depth + 1) * packets), packets - depth - 1, k, point
-            )
-        if not cursor[LISTING]:
-            look_up_spans(space, lattice, span, path, before, degree, point)
-        if cursor[LISTING]:
-            key = narrow_by_listing(space, layout, span, path, depth)
         else:
-            key = narrow_by_table(layout, lattice, path, depth)
-        k = key & 0xFFFF
-        if key < 0:
-            _write(path, k)
-            continue
-        if not cursor[LISTING]:
-            _scatter(pointer(path.after), sets, degree, pointer(path.subspace))
-        forced = pointer(path.opening)[depth + 1]
-        k, entering = forced if forced >= 0 else k, True
+            key = _try_point(space, layout, lattice, span, path, depth, k, point)
+            k, entering, forced = key & 0xFFFF, key >= 0, pointer(path.opening)[depth + 1]
+            k = forced if entering and forced >= 0 else k
+            pointer(path.tape)[cursor[WRITTEN]] = k
+            cursor[WRITTEN] += 1
 
 
 @step
-def _write(path: Path, k: int) -> None:
-    cursor = pointer(path.cursor)
-    pointer(path.tape)[cursor[WRITTEN]] = k
-    cursor[WRITTEN] += 1
+def _sets_of(layout: Layout, k: int) -> tuple[int, int]:
+    """Where packet k's sets start in `layout.holding`, and how many they are."""
+    starts = pointer(layout.holding.starts)
+    return starts[k], starts[k + 1] - starts[k]
+
+
+@step
+def _try_point(
+    space: Space, layout: Layout, lattice: Lattice, span: Span, path: Path, depth: int, k: int, point: int
+) -> int:
+    """Work out the child's domains, and return the key of its branching packet."""
+    cursor, (first, sets) = pointer(path.cursor), _sets_of(layout, k)
+    cursor[NODES] += 1 + (sets >> 7)
+    if not cursor[LISTING]:
+        look_up_spans(
+            space,
+            lattice,
+            span,
+            path,
+            advance(pointer(path.before), depth * layout.degree),
+            advance(pointer(layout.holding.members), first),
+            sets,
+            point,
+        )
+    if layout.groups:
+        return narrow_in_lanes(layout, lattice, path, depth, first, sets)
+    if pointer(layout.twin)[k] >= 0:
+        raise_twins(layout, path, depth, point)
+    if cursor[LISTING]:
+        return narrow_by_listing(space, layout, span, path, depth)
+    return narrow_by_table(layout, lattice, path, depth)
 
 
 @step
@@ -100,22 +110,37 @@ def _take_lowest(domain: Pointer, words: int) -> int:
 
 
 @step
-def _scatter(values: Pointer, sets: Pointer, count: int, subspace: Pointer) -> None:
-    for i in range(count):
-        subspace[sets[i]] = values[i]
+def _enter(layout: Layout, path: Path, depth: int, k: int) -> None:
+    pointer(path.packet)[depth], pointer(path.symmetric)[depth + 1] = k, False
+    first, sets = _sets_of(layout, k)
+    if layout.groups:
+        pointer(path.choices)[depth] = pointer(path.lanes)[depth * layout.groups * LANES + k]
+        pointer(path.unplaced)[k >> 5] ^= 1 << (k & 31)
+    else:
+        domain = advance(pointer(path.domains), (depth * layout.packets + k) * layout.words)
+        for word in range(layout.words):
+            pointer(path.choices)[depth * layout.words + word] = domain[word]
+        inherited = advance(pointer(path.open), depth * layout.packets)
+        _list_open(inherited, layout.packets - depth, k, pointer(path.sizes), advance(inherited, layout.packets))
+    before, holding = (
+        advance(pointer(path.before), depth * layout.degree),
+        advance(pointer(layout.holding.members), first),
+    )
+    for i in range(0 if pointer(path.cursor)[LISTING] else sets):
+        before[i] = pointer(path.subspace)[holding[i]]
 
 
 @step
-def _enter(layout: Layout, path: Path, depth: int, k: int) -> None:
-    _write(path, k)
-    pointer(path.packet)[depth] = k
-    pointer(path.symmetric)[depth + 1] = False
-    inherited = advance(pointer(path.open), depth * layout.packets)
-    _list_open(inherited, layout.packets - depth, k, pointer(path.sizes), advance(inherited, layout.packets))
-    if not pointer(path.cursor)[LISTING]:
-        before, first = advance(pointer(path.before), depth * layout.degree), pointer(layout.holding.starts)[k]
-        for i in range(pointer(layout.holding.starts)[k + 1] - first):
-            before[i] = pointer(path.subspace)[pointer(layout.holding.members)[first + i]]
+def _leave(layout: Layout, path: Path, depth: int, k: int) -> None:
+    first, sets = _sets_of(layout, k)
+    if layout.groups:
+        pointer(path.unplaced)[k >> 5] ^= 1 << (k & 31)
+    before, holding = (
+        advance(pointer(path.before), depth * layout.degree),
+        advance(pointer(layout.holding.members), first),
+    )
+    for i in range(0 if pointer(path.cursor)[LISTING] else sets):
+        pointer(path.subspace)[holding[i]] = before[i]
 
 
 @step

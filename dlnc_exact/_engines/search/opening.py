@@ -53,7 +53,11 @@ def choose(walker: Walker) -> Generator[int, None, Estimate]:
     if best.size == np.inf or any(len(twins) == problem.layout.packets for twins in problem.twins):
         return best
     best = yield from _tournament(walker, candidates, 0.7 * nodes, best)
-    following = [k for k in np.argsort(problem.layout.slackness, kind="stable").tolist() if k not in best.opening]
+    following = [
+        k
+        for k in np.argsort(problem.layout.slackness[: problem.layout.packets], kind="stable").tolist()
+        if k not in best.opening
+    ]
     return (yield from _tournament(walker, [best.opening] + [[*best.opening, k] for k in following], 0.3 * nodes, best))
 
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dlnc_exact._engines.search.problem import Problem
+from dlnc_exact._engines.search.problem import LANES, Problem
 from dlnc_exact._engines.search.spans import aligned_words
 from dlnc_exact._fields.field import Array
 
@@ -25,7 +25,13 @@ class Path(NamedTuple):
     column: Array
     """By packet: its point, or -1."""
     domains: Array
-    """By depth and packet: the points still allowed. The branching packet's are struck out as they are tried."""
+    """By depth and packet: the points still allowed."""
+    lanes: Array
+    """The same in 32 bits each, used instead where the layout has groups."""
+    unplaced: Array
+    """By group: a bit for each packet still to place."""
+    choices: Array
+    """By depth: the branching packet's points not yet tried."""
     open: Array
     """Row d + 1 lists the packets still to place after the one at depth d; row 0 lists all."""
     sizes: Array
@@ -51,6 +57,9 @@ def new_path(problem: Problem, tape: int) -> Path:
         packet=np.empty(packets + 1, np.int32),
         column=np.empty(packets, np.int32),
         domains=aligned_words((packets + 1) * packets * layout.words),
+        lanes=aligned_words((packets + 1) * layout.groups * LANES // 2).view(np.uint32),
+        unplaced=np.empty(layout.groups, np.uint32),
+        choices=np.empty((packets + 1) * layout.words, np.uint64),
         open=np.empty((packets + 1) * packets, np.int32),
         sizes=np.zeros(packets, np.int32),
         subspace=np.empty(len(layout.need), np.uint32),
@@ -64,10 +73,13 @@ def new_path(problem: Problem, tape: int) -> Path:
 def rewind(path: Path, problem: Problem, opening: list[int]) -> None:
     """Go back to before the root. `opening` names at least the root's packet."""
     layout = problem.layout
-    path.cursor[:] = -1, 0, 0, 0, not layout.tabled
+    path.cursor[:], path.tape[0] = (-1, 0, 0, 0, not layout.tabled), opening[0]
     path.opening[:] = opening + [-1] * (len(path.opening) - len(opening))
     path.column[:] = -1
     path.subspace[:] = 0
     path.open[: layout.packets] = range(layout.packets)
     everything = np.frombuffer(((1 << problem.space.points) - 1).to_bytes(8 * layout.words, "little"), "<u8")
     path.domains[: layout.packets * layout.words].reshape(layout.packets, -1)[:] = everything
+    if layout.groups:
+        path.lanes[: layout.packets] = everything[0]
+        path.unplaced[:] = np.frombuffer(((1 << layout.packets) - 1).to_bytes(4 * layout.groups, "little"), "<u4")

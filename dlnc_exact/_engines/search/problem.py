@@ -26,6 +26,8 @@ from dlnc_exact._runtime.jit import kernel
 STRIDE = 4
 """Lists of shared sets are padded to a multiple of this, so that the loop over them is unrolled."""
 
+LANES = 32
+_MAX_LANES = 256
 _MAX_DOMAIN_BYTES = 192 << 20
 _MAX_PAIRS = 20_000_000
 
@@ -45,10 +47,14 @@ class Layout(NamedTuple):
     """For each packet, the sets it is in."""
     shared: Lists
     """At `k * packets + j`: which of k's sets, by position in `holding`, hold j too."""
+    groups: int
+    """How many groups of LANES packets there are, if their domains are kept side by side; else 0."""
+    members: Array
+    """For each packet, group and set that the packet is in: the set's packets in that group, as bits."""
     twin: Array
     """Each packet's class of interchangeable packets, or -1."""
     slackness: Array
-    """For each packet, the inverse of how much its sets constrain it."""
+    """For each packet, the inverse of how much its sets constrain it; then padding to a whole group."""
 
 
 @dataclass(frozen=True)
@@ -88,10 +94,14 @@ def pose(question: Question) -> Problem:
     for number, members in enumerate(twins):
         twin[members] = number
     pressure = np.bincount(sets.members, np.repeat(float(q) ** (2 * need - sizes - rows), sizes), packets)
-    slackness = np.maximum((1 << 16) * (pressure.min() + 0.01) / (pressure + 0.01), 1).astype(np.int64)
-    shared = _shared_sets(sets, holding, packets if tabled else 0)
+    slackness = np.maximum((1 << 16) * (pressure.min() + 0.01) / (pressure + 0.01), 1).astype(np.int32)
+    slackness = np.concatenate([slackness, np.full(-packets % LANES, 1 << 16, np.int32)])
+    in_lanes = tabled and point_count(q, rows) <= 32 and packets <= _MAX_LANES and not twins
+    groups = -(-packets // LANES) if in_lanes else 0
+    shared = _shared_sets(sets, holding, packets if tabled and not in_lanes else 0)
+    members = _members_by_group(sets, holding, groups)
     degree = int(np.diff(holding.starts).max())
-    layout = Layout(packets, words, tabled, degree, sets, need, holding, shared, twin, slackness)
+    layout = Layout(packets, words, tabled, degree, sets, need, holding, shared, groups, members, twin, slackness)
     return Problem(space(q, rows), layout, dual, twins)
 
 
@@ -101,6 +111,15 @@ def _prefers_dual(question: Question) -> bool:
         return False
     tight = min(map(len, question.instance.wants)) == question.rows
     return tight or point_count(question.q, question.rows) > MAX_TABLED_POINTS
+
+
+def _members_by_group(sets: Lists, holding: Lists, groups: int) -> Array:
+    if not groups:
+        return np.zeros(0, np.uint32)
+    belongs = np.zeros((len(sets.starts) - 1, groups * LANES), bool)
+    belongs[np.repeat(np.arange(len(belongs)), np.diff(sets.starts)), sets.members] = True
+    by_set = np.packbits(belongs, axis=1, bitorder="little").view("<u4")
+    return np.concatenate([by_set[own].T.ravel() for own in np.split(holding.members, holding.starts[1:-1])])
 
 
 def _shared_sets(sets: Lists, holding: Lists, packets: int) -> Lists:

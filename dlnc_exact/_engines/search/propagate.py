@@ -25,19 +25,18 @@ def _key(size: int, slackness: int, packet: int) -> int:
 
 @step
 def look_up_spans(
-    space: Space, lattice: Lattice, span: Span, path: Path, before: Pointer, sets: int, point: int
+    space: Space, lattice: Lattice, span: Span, path: Path, before: Pointer, holding: Pointer, sets: int, point: int
 ) -> None:
-    """Fill `path.after`, or turn to listing spans if the table has run full."""
+    """Fill `path.after` and `path.subspace`, or turn to listing spans if the table has run full."""
     join, after, missing = advance(pointer(lattice.join), point), pointer(path.after), False
     for i in range(sets):
-        after[i] = joined = join[before[i] * space.points]
+        after[i] = pointer(path.subspace)[holding[i]] = joined = join[before[i] * space.points]
         missing |= joined == 0
-    if missing:
-        for i in range(sets):
-            if after[i] == 0:
-                after[i] = learn_join(space, lattice, span, int64(before[i]), point)
-                path.cursor[TOIL] += 8 + (space.points >> 4)
-                path.cursor[LISTING] |= after[i] == 0
+    for i in range(sets if missing else 0):
+        if after[i] == 0:
+            after[i] = path.subspace[holding[i]] = learn_join(space, lattice, span, int64(before[i]), point)
+            path.cursor[TOIL] += 8 + (space.points >> 4)
+            path.cursor[LISTING] |= after[i] == 0
 
 
 @step

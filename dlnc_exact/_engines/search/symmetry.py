@@ -27,7 +27,7 @@ from dlnc_exact._engines.search.problem import Layout
 from dlnc_exact._fields.field import Array, field
 from dlnc_exact._fields.space import Space
 from dlnc_exact._runtime.jit import step, subroutine
-from dlnc_exact._runtime.machine import Pointer, advance, bit, lowest_bit, pointer
+from dlnc_exact._runtime.machine import advance, bit, lowest_bit, pointer
 
 
 class Symmetries(NamedTuple):
@@ -59,7 +59,7 @@ def drop_symmetric_points(space: Space, layout: Layout, group: Symmetries, path:
     for row in range(rank):
         left |= group.swaps[row] != 0
         next_unit = next_unit * space.q + 1
-    domain = advance(pointer(path.domains), (depth * layout.packets + path.packet[depth]) * layout.words)
+    domain = advance(pointer(path.choices), depth * layout.words)
     for word in range(layout.words if left else 0):
         rest = domain[word]
         while rest:
@@ -153,11 +153,12 @@ def _point_of(space: Space, entries: Array) -> int:
 
 
 @step
-def raise_twins(layout: Layout, domains: Pointer, unplaced: Pointer, count: int, k: int, point: int) -> None:
-    """Apply rule 2 as packet k moves on to `point`."""
-    for i in range(count):
-        if layout.twin[unplaced[i]] == layout.twin[k]:
-            domain = advance(domains, unplaced[i] * layout.words)
+def raise_twins(layout: Layout, path: Path, depth: int, point: int) -> None:
+    """Apply rule 2 as the branching packet moves on to `point`."""
+    for i in range(layout.packets - depth - 1):
+        j = path.open[(depth + 1) * layout.packets + i]
+        if layout.twin[j] == layout.twin[path.packet[depth]]:
+            domain = advance(pointer(path.domains), (depth * layout.packets + j) * layout.words)
             for word in range(point >> 6):
                 domain[word] = 0
             domain[point >> 6] &= ~(bit(point) - np.uint64(1))

@@ -30,7 +30,7 @@ class Walker:
     def advance(self, nodes: int) -> int:
         """Walk on for about that many nodes, at most SLICE, or to a change of status. Return the nodes spent."""
         cursor = self.path.cursor
-        cursor[WRITTEN] = cursor[NODES] = 0
+        cursor[WRITTEN], cursor[NODES] = cursor[DEPTH] < 0, 0  # the root is on the tape from the start
         while True:
             self.status = descend(*self._arguments, nodes, self.cut)
             if self.status != PAUSED or cursor[NODES] >= nodes:
@@ -38,9 +38,7 @@ class Walker:
             self.budget.check()
 
     def skip_subtree(self) -> None:
-        layout, depth = self.problem.layout, self.path.cursor[DEPTH]
-        start = (depth * layout.packets + self.path.packet[depth]) * layout.words
-        self.path.domains[start : start + layout.words] = 0
+        self.path.choices.reshape(-1, self.problem.layout.words)[self.path.cursor[DEPTH]] = 0
 
     def written(self) -> Array:
         """The part of the proof from the last `advance`."""
