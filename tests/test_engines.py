@@ -111,10 +111,18 @@ def test_threads_find_a_solution(monkeypatch):
 
 
 def test_a_full_table_of_subspaces_changes_nothing(monkeypatch):
-    monkeypatch.setattr(spans, "_MAX_TABLE_BYTES", 4 * 63 * 300)
+    monkeypatch.setattr(spans, "_MAX_TABLE_BYTES", 2 * 63 * 300)
     monkeypatch.setattr(spans, "_kept", type(spans._kept)())
     instance = reduced(equal_size(random.Random(1), 14, 6, 70))
     assert proves(ask(search.attempt, instance, 2, 6), instance, 2, 6)
+
+
+@pytest.mark.parametrize("rows", [3, 7, 8, 9])
+def test_spans_on_bits_give_the_tree_that_listing_gives(rows, monkeypatch):
+    monkeypatch.setattr(problem, "_BINARY_ROWS", 3)
+    monkeypatch.setattr(problem, "_prefers_dual", lambda question: False)
+    instance = reduced(equal_size(random.Random(rows), rows + 5, rows, 40 * rows))
+    assert proves(ask(search.attempt, instance, 2, rows), instance, 2, rows)
 
 
 def model_of(cnf):

@@ -1,5 +1,6 @@
 """The depth-first loop, in resumable slices."""
 
+from dlnc_exact._engines.search.binary import extend_binary_spans
 from dlnc_exact._engines.search.lanes import narrow_in_lanes
 from dlnc_exact._engines.search.path import DEPTH, LISTING, NODES, TOIL, WRITTEN, Path
 from dlnc_exact._engines.search.problem import LANES, Layout
@@ -79,17 +80,12 @@ def _try_point(
     """Work out the child's domains, and return the key of its branching packet."""
     cursor, (first, sets) = pointer(path.cursor), _sets_of(layout, k)
     cursor[NODES] += 1 + (sets >> 7)
-    if not cursor[LISTING]:
-        look_up_spans(
-            space,
-            lattice,
-            span,
-            path,
-            advance(pointer(path.before), depth * layout.degree),
-            advance(pointer(layout.holding.members), first),
-            sets,
-            point,
-        )
+    holding = advance(pointer(layout.holding.members), first)
+    if layout.binary:
+        extend_binary_spans(layout, lattice, path, depth, holding, sets, point)
+    elif not cursor[LISTING]:
+        before = advance(pointer(path.before), depth * layout.degree)
+        look_up_spans(space, lattice, span, path, before, holding, sets, point)
     if layout.groups:
         return narrow_in_lanes(layout, lattice, path, depth, first, sets)
     if pointer(layout.twin)[k] >= 0:

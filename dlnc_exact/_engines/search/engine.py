@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from dlnc_exact._engines.search.opening import Estimate, Solved, bases, choose, estimate
+from dlnc_exact._engines.search.opening import CANDIDATES, Estimate, Solved, bases, choose, estimates
 from dlnc_exact._engines.search.problem import Problem, pose
 from dlnc_exact._engines.search.team import Team
 from dlnc_exact._engines.search.walker import Walker
 from dlnc_exact._fields.field import ENTRY
 from dlnc_exact._instances.question import Answer, Attempt, Feasible, Infeasible, Proof, Question, Unknown, whole
+from dlnc_exact._instances.race import Runner, race
 from dlnc_exact._runtime.errors import TooLargeError
 
 _FIRST_TRY = 50_000
@@ -30,22 +31,31 @@ def attempt(question: Question) -> Attempt:
     if answer := _answer(question, problem, team):
         return answer
     yield budget.spend(spent)
+    walkers = [scout, *(Walker(problem, budget, lane) for lane in range(1, question.threads))]
     try:
-        plan = yield from choose(scout)
-        walkers = [Walker(problem, budget, lane) for lane in range(question.threads)]
+        plan = yield from choose(walkers)
         team = Team(walkers, plan.opening, _cut_depth(plan, question.threads), question.prove)
-        openings, lead = bases(problem, 48), 0
-        while True:
-            spent = team.advance()
-            if answer := _answer(question, problem, team):
-                return answer
-            yield budget.spend(spent)
-            lead += spent
-            while lead > 0 and plan.size > _HOPELESS:  # restarts: each sample may run into a solution
-                openings.append(openings.pop(0))
-                lead -= 1000 + int(300 * (yield from estimate(scout, openings[0], 300)).nodes_per_probe)
-    except Solved:
-        return Feasible(problem.matrix(scout.path.column, question.rows))
+        runners = [Runner(_walk(question, problem, team))]
+        if plan.size > _HOPELESS:
+            runners.append(Runner(_restart(Walker(problem, budget))))
+        return (yield from race(runners))
+    except Solved as solved:
+        return Feasible(problem.matrix(solved.walker.path.column, question.rows))
+
+
+def _walk(question: Question, problem: Problem, team: Team) -> Attempt:
+    while True:
+        spent = team.advance()
+        if answer := _answer(question, problem, team):
+            return answer
+        yield question.budget.spend(spent)
+
+
+def _restart(walker: Walker) -> Attempt:
+    """Sample the tree from one basis after another, until a sample runs into a solution."""
+    for seed in range(0, 1 << 30, CANDIDATES):
+        yield from estimates([walker], bases(walker.problem, CANDIDATES), 300, seed)
+    return Unknown()
 
 
 def _answer(question: Question, problem: Problem, team: Team) -> Answer | None:

@@ -7,14 +7,15 @@ import numpy as np
 
 from dlnc_exact._engines.search.descent import EXHAUSTED, FOUND, PAUSED
 from dlnc_exact._engines.search.problem import Problem
-from dlnc_exact._engines.search.walker import Walker
+from dlnc_exact._engines.search.walker import Walker, side_by_side
 from dlnc_exact._fields.field import Array
 from dlnc_exact._runtime.budget import SLICE
 
+CANDIDATES = 48
 _SHARE = 0.06
 """Of the tree's estimated size, to spend on choosing."""
 _MOST_NODES = 50_000_000
-_CANDIDATES = 48
+_MOST_NODES_PER_PROBE = 10_000
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,10 @@ class Estimate:
 
 
 class Solved(Exception):
-    """A sample ran into a solution, which the walker now holds."""
+    """A sample ran into a solution."""
+
+    def __init__(self, walker: Walker) -> None:
+        self.walker = walker
 
 
 def bases(problem: Problem, count: int) -> list[list[int]]:
@@ -44,46 +48,50 @@ def bases(problem: Problem, count: int) -> list[list[int]]:
     return [members[starts[n] : starts[n + 1]].tolist() for n in ranked] or [[int(layout.slackness.argmin())]]
 
 
-def choose(walker: Walker) -> Generator[int, None, Estimate]:
-    """Pick a basis, then the packet after it, each by a tournament of samples."""
-    problem = walker.problem
-    candidates = bases(problem, _CANDIDATES)
-    best = yield from estimate(walker, candidates[0], 100)
-    nodes = min(best.size * _SHARE, _MOST_NODES)
-    if best.size == np.inf or any(len(twins) == problem.layout.packets for twins in problem.twins):
+def choose(walkers: list[Walker]) -> Generator[int, None, Estimate]:
+    """Pick a basis, then the packet after it, each by a tournament of samples. More walkers only make it quicker."""
+    problem, packets = walkers[0].problem, walkers[0].problem.layout.packets
+    candidates = bases(problem, CANDIDATES)
+    (best,) = yield from estimates(walkers, candidates[:1], 100)
+    if best.size == np.inf or any(len(twins) == packets for twins in problem.twins):
         return best
-    best = yield from _tournament(walker, candidates, 0.7 * nodes, best)
-    following = [
-        k
-        for k in np.argsort(problem.layout.slackness[: problem.layout.packets], kind="stable").tolist()
-        if k not in best.opening
-    ]
-    return (yield from _tournament(walker, [best.opening] + [[*best.opening, k] for k in following], 0.3 * nodes, best))
+    nodes = min(best.size * _SHARE, _MOST_NODES)
+    best = yield from _tournament(walkers, candidates, 0.7 * nodes, best)
+    ranked = np.argsort(problem.layout.slackness[:packets], kind="stable").tolist()
+    longer = [[*best.opening, k] for k in ranked if k not in best.opening]
+    return (yield from _tournament(walkers, [best.opening, *longer], 0.3 * nodes, best))
 
 
-def _tournament(walker: Walker, field: list[list[int]], nodes: float, best: Estimate) -> Generator[int, None, Estimate]:
+def _tournament(
+    walkers: list[Walker], field: list[list[int]], nodes: float, best: Estimate
+) -> Generator[int, None, Estimate]:
     """Successive halving: each round samples those left, with the same total effort, and keeps the best third."""
     per_round = nodes / 3 / best.nodes_per_probe
     field = field[: int(per_round / 20)]
     while len(field) > 1:
-        results = []
-        for opening in field:
-            results.append((yield from estimate(walker, opening, per_round / len(field))))
+        results = yield from estimates(walkers, field, per_round / len(field))
         results.sort(key=lambda result: result.size)
         best, field = results[0], [result.opening for result in results[: (len(results) + 1) // 3]]
     return best
 
 
-def estimate(walker: Walker, opening: list[int], probes: float) -> Generator[int, None, Estimate]:
-    walker.start(opening, probes)
-    spent = 0
-    while walker.status == PAUSED and spent < 10_000 * probes:
-        nodes = walker.advance(SLICE)
-        if walker.status == FOUND:
-            raise Solved
-        spent += nodes
-        yield walker.budget.spend(nodes)
-    children = (
-        walker.sample.children.copy() if walker.status == EXHAUSTED else np.full_like(walker.sample.children, np.inf)
-    )
-    return Estimate(opening, children, (spent + 1) / probes)
+def estimates(
+    walkers: list[Walker], openings: list[list[int]], probes: float, seed: int = 0
+) -> Generator[int, None, list[Estimate]]:
+    results = []
+    for first in range(0, len(openings), len(walkers)):
+        group = dict(zip(walkers, openings[first:], strict=False))
+        spent = dict.fromkeys(group, 0)
+        for number, (walker, opening) in enumerate(group.items(), first):
+            walker.start(opening, probes, seed=seed + int(probes) + number)
+        while busy := [w for w in group if w.status == PAUSED and spent[w] < _MOST_NODES_PER_PROBE * probes]:
+            nodes = side_by_side(lambda walker: walker.advance(SLICE), busy)
+            for walker, amount in zip(busy, nodes, strict=True):
+                if walker.status == FOUND:
+                    raise Solved(walker)
+                spent[walker] += amount
+            yield busy[0].budget.spend(sum(nodes))
+        for walker, opening in group.items():
+            children = walker.sample.children + (0 if walker.status == EXHAUSTED else np.inf)
+            results.append(Estimate(opening, children, (spent[walker] + 1) / probes))
+    return results

@@ -28,6 +28,7 @@ STRIDE = 4
 
 LANES = 32
 _MAX_LANES = 256
+_BINARY_ROWS = 8
 _MAX_DOMAIN_BYTES = 192 << 20
 _MAX_PAIRS = 20_000_000
 
@@ -39,6 +40,8 @@ class Layout(NamedTuple):
     words: int
     tabled: bool
     """Every set must be independent, and the space is small enough for a table of subspaces."""
+    binary: bool
+    """The same, but its spans are worked out on bits instead, there being too many for the table."""
     degree: int
     """The most sets that one packet is in."""
     sets: Lists
@@ -99,9 +102,12 @@ def pose(question: Question) -> Problem:
     in_lanes = tabled and point_count(q, rows) <= 32 and packets <= _MAX_LANES and not twins
     groups = -(-packets // LANES) if in_lanes else 0
     shared = _shared_sets(sets, holding, packets if tabled and not in_lanes else 0)
-    members = _members_by_group(sets, holding, groups)
+    by_group = _members_by_group(sets, holding, groups)
     degree = int(np.diff(holding.starts).max())
-    layout = Layout(packets, words, tabled, degree, sets, need, holding, shared, groups, members, twin, slackness)
+    binary = tabled and q == 2 and rows >= _BINARY_ROWS and packets * degree < _MAX_PAIRS // 10
+    layout = Layout(
+        packets, words, tabled, binary, degree, sets, need, holding, shared, groups, by_group, twin, slackness
+    )
     return Problem(space(q, rows), layout, dual, twins)
 
 

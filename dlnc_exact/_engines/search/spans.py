@@ -79,12 +79,19 @@ def _new_lattice(space: Space) -> Lattice:
     capacity = 1
     if space.points <= MAX_TABLED_POINTS:
         subspaces = sum(_gaussian_binomial(space.q, space.rows, d) for d in range(space.rows + 1))
-        capacity = min(subspaces + 1, _MAX_TABLE_BYTES // (4 * space.points))
+        capacity = min(subspaces + 1, _MAX_TABLE_BYTES // (2 * space.points), 1 << 16)
     return Lattice(
-        np.zeros(capacity * space.points, np.uint32),
+        np.zeros(capacity * space.points, np.uint16),
         aligned_words(capacity * words_for(space.points)),
         np.zeros(2 << capacity.bit_length(), np.uint32),
         np.array([1, capacity]),
+    )
+
+
+def blank_lattice(subspaces: int, words: int) -> Lattice:
+    """Only room for masks, with no table."""
+    return Lattice(
+        np.zeros(0, np.uint16), aligned_words(subspaces * words), np.zeros(0, np.uint32), np.zeros(2, np.int64)
     )
 
 

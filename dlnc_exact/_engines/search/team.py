@@ -5,10 +5,9 @@ preorder into segments, and each segment is searched by the one walker that drew
 """
 
 import itertools
-from concurrent.futures import ThreadPoolExecutor
 
 from dlnc_exact._engines.search.descent import AT_CUT, EXHAUSTED, FOUND
-from dlnc_exact._engines.search.walker import Walker
+from dlnc_exact._engines.search.walker import Walker, side_by_side
 from dlnc_exact._instances.question import MAX_PROOF_BYTES
 from dlnc_exact._runtime import deflate
 from dlnc_exact._runtime.budget import SLICE
@@ -42,19 +41,15 @@ class Team:
         """Work for a short while, and return the nodes spent."""
         if len(self.walkers) == 1:
             return self._advance(0, nodes)
-        before = sum(self._spent)
-        with ThreadPoolExecutor(len(self.walkers)) as threads:
-            # Short steps towards one shared total make the threads stop together.
-            list(
-                threads.map(
-                    self._work, range(len(self.walkers)), itertools.repeat(before + 5 * nodes * len(self.walkers))
-                )
-            )
-        return sum(self._spent) - before
+        # Short steps towards one shared total make the threads stop together.
+        until = sum(self._spent) + 5 * nodes * len(self.walkers)
+        return sum(side_by_side(lambda lane: self._work(lane, until), range(len(self.walkers))))
 
-    def _work(self, lane: int, until: int) -> None:
+    def _work(self, lane: int, until: int) -> int:
+        before = self._spent[lane]
         while sum(self._spent) < until and self.walkers[lane].status != EXHAUSTED and self.finder is None:
-            self._spent[lane] += 1 + self._advance(lane, SLICE // 4)
+            self._spent[lane] += 1 + self._advance(lane, SLICE // 8)
+        return self._spent[lane] - before
 
     def _advance(self, lane: int, nodes: int) -> int:
         walker = self.walkers[lane]

@@ -1,15 +1,30 @@
 """One thread's walk through the tree."""
 
+from collections.abc import Callable, Sequence
+from typing import TypeVar
+
 import numpy as np
 
 from dlnc_exact._engines.search.descent import PAUSED, descend
 from dlnc_exact._engines.search.path import DEPTH, NODES, WRITTEN, new_path, rewind
 from dlnc_exact._engines.search.problem import Problem
 from dlnc_exact._engines.search.sampling import new_sample
-from dlnc_exact._engines.search.spans import lattice_for, new_span
+from dlnc_exact._engines.search.spans import blank_lattice, lattice_for, new_span
 from dlnc_exact._engines.search.symmetry import new_symmetries
 from dlnc_exact._fields.field import Array
 from dlnc_exact._runtime.budget import SLICE, Budget
+
+T = TypeVar("T")
+
+
+def side_by_side(work: Callable[[T], int], items: Sequence[T]) -> list[int]:
+    """A thread for each item; the kernels release the GIL."""
+    if len(items) == 1:
+        return [work(items[0])]
+    from concurrent.futures import ThreadPoolExecutor
+
+    with ThreadPoolExecutor(len(items)) as threads:
+        return list(threads.map(work, items))
 
 
 class Walker:
@@ -17,14 +32,19 @@ class Walker:
         space, packets = problem.space, problem.layout.packets
         self.problem, self.budget = problem, budget
         self.path, self.sample = new_path(problem, tape=SLICE), new_sample(packets)
-        tables = lattice_for(space, lane), new_span(space, packets), new_symmetries(space)
+        layout = problem.layout
+        lattice = (
+            blank_lattice(1 + packets * layout.degree, layout.words) if layout.binary else lattice_for(space, lane)
+        )
+        tables = lattice, new_span(space, packets), new_symmetries(space)
         self._arguments = (space, problem.layout, *tables, self.sample, self.path)
         self.status, self.cut = PAUSED, -1
 
-    def start(self, opening: list[int], probes: float = 0, cut: int = -1) -> None:
+    def start(self, opening: list[int], probes: float = 0, cut: int = -1, seed: int = 0) -> None:
         """Begin anew: on the whole tree, or on a sample of about `probes` paths."""
         rewind(self.path, self.problem, opening)
         self.sample.quota[0], self.sample.children[:] = probes, 0
+        self.sample.random[0] = seed << 32 & (1 << 62) - 1
         self.status, self.cut = PAUSED, cut
 
     def advance(self, nodes: int) -> int:

@@ -1,0 +1,90 @@
+"""Forward checking for spaces of at most 32 points: the domains of 32 packets side by side in one vector.
+
+A span is struck from all of its set's packets at once, and the next packet is chosen without a branch.
+"""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from dlnc_exact._engines.search.bits import VectorType, address, store
+from dlnc_exact._engines.search.path import Path
+from dlnc_exact._engines.search.problem import LANES, Layout
+from dlnc_exact._engines.search.spans import Lattice
+from dlnc_exact._runtime.jit import step
+from dlnc_exact._runtime.machine import advance, pointer
+
+_LANE = ir.IntType(32)
+_GROUP = VectorType(LANES, 32)
+_LAST_KEY = (1 << 31) - 1
+
+
+def _each(value: Any) -> Any:
+    return ir.Constant(_GROUP.vector, [value] * LANES if isinstance(value, int) else list(value))
+
+
+def _broadcast(builder: Any, word: Any) -> Any:
+    first = builder.insert_element(_each(0), builder.trunc(word, _LANE), _LANE(0))
+    return builder.shuffle_vector(first, first, _each(0))
+
+
+def _where(builder: Any, which: Any, chosen: Any, otherwise: Any) -> Any:
+    return builder.select(builder.bitcast(which, ir.VectorType(ir.IntType(1), LANES)), chosen, otherwise)
+
+
+def _call(builder: Any, name: str, result: Any, vector: Any) -> Any:
+    function = cgutils.get_or_insert_function(
+        builder.module, ir.FunctionType(result, [vector.type]), f"llvm.{name}.v{LANES}i32"
+    )
+    return builder.call(function, [vector])
+
+
+@intrinsic
+def _load(_: Any, start: Any, group: Any) -> Any:
+    return _GROUP(start, types.int64), lambda context, builder, signature, args: builder.load(
+        address(builder, _GROUP, *args), align=4
+    )
+
+
+@intrinsic
+def _strike(_: Any, domains: Any, span: Any, which: Any) -> Any:
+    """Take the span's points from the lanes whose bits are set in `which`."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        kept = builder.and_(args[0], builder.xor(_broadcast(builder, args[1]), _each(-1)))
+        return _where(builder, args[2], kept, args[0])
+
+    return _GROUP(_GROUP, types.uint64, types.uint32), build
+
+
+@intrinsic
+def _least_key(_: Any, domains: Any, slackness: Any, which: Any) -> Any:
+    """The least `(2 × size - 1) × slackness << 8 | lane` of those lanes."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        size = _call(builder, "ctpop", _GROUP.vector, args[0])
+        score = builder.mul(builder.sub(builder.add(size, size), _each(1)), args[1])
+        keys = builder.or_(builder.shl(score, _each(8)), _each(range(LANES)))
+        return _call(builder, "vector.reduce.smin", _LANE, _where(builder, args[2], keys, _each(_LAST_KEY)))
+
+    return types.int32(_GROUP, _GROUP, types.uint32), build
+
+
+@step
+def narrow_in_lanes(layout: Layout, lattice: Lattice, path: Path, depth: int, first: int, sets: int) -> int:
+    """Return a key, as in `propagate`. The branching packet has `sets` sets, from `first` in `layout.holding`."""
+    groups, lanes, masks, after = layout.groups, pointer(path.lanes), pointer(lattice.masks), pointer(path.after)
+    best = _LAST_KEY
+    for group in range(groups):
+        members = advance(pointer(layout.members), first * groups + group * sets)
+        domains = _load(lanes, depth * groups + group)
+        for i in range(sets):
+            domains = _strike(domains, masks[after[i]], members[i])
+        store(lanes, (depth + 1) * groups + group, domains)
+        slackness = _load(pointer(layout.slackness), group)
+        key = _least_key(domains, slackness, pointer(path.unplaced)[group]) | group * LANES
+        best = key if key < best else best
+    return best >> 8 << 16 | best & 0xFF

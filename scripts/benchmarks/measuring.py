@@ -1,0 +1,49 @@
+"""Running a command as a user would, and measuring the whole process with its children."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+PRODUCT = [sys.executable, "-m", "dlnc_exact"]
+DIRECT = [sys.executable, str(Path(__file__).with_name("direct.py"))]
+
+
+@dataclass(frozen=True)
+class Run:
+    output: str
+    wall: float
+    cpu: float
+    megabytes: float
+    """The peak of the largest process."""
+
+    @property
+    def records(self) -> list[dict]:
+        return [json.loads(line) for line in self.output.splitlines()]
+
+
+def measure(command: list[str], *arguments: object) -> Run:
+    started = time.monotonic()
+    with tempfile.TemporaryFile("w+") as errors:
+        process = subprocess.Popen([*command, *map(str, arguments)], stdout=subprocess.PIPE, stderr=errors, text=True)
+        output = process.stdout.read()
+        _, status, usage = os.wait4(process.pid, 0)
+        process.returncode = os.waitstatus_to_exitcode(status)
+        if process.returncode not in (0, 3):
+            errors.seek(0)
+            sys.exit(f"exit {process.returncode} from {process.args}:\n{errors.read()}")
+    megabytes = usage.ru_maxrss / (1 << 20 if sys.platform == "darwin" else 1 << 10)
+    return Run(output, time.monotonic() - started, usage.ru_utime + usage.ru_stime, megabytes)
+
+
+def saved(path: Path, instances: list[dict]) -> Path:
+    path.write_text("".join(json.dumps(instance) + "\n" for instance in instances))
+    return path
+
+
+def table(header: list[str], rows: list[list[object]]) -> str:
+    return "".join(f"| {' | '.join(map(str, row))} |\n" for row in (header, ["---"] * len(header), *rows))
