@@ -1,7 +1,9 @@
 """Upper bounds by randomised greedy construction with repair."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from math import ceil, log
 
 import numpy as np
 
@@ -10,13 +12,13 @@ from dlnc_exact._fields.field import ENTRY, Array, field
 from dlnc_exact._fields.linear import row_reduce
 from dlnc_exact._instances.arrays import Lists, flatten
 from dlnc_exact._instances.incidence import wanted_by
-from dlnc_exact._instances.instance import Wants
+from dlnc_exact._instances.instance import Instance, Wants
 from dlnc_exact._instances.question import Attempt, Feasible, Minor, Question, Unknown
 from dlnc_exact._runtime.budget import SLICE
 
 _FEW_ENTRIES = 1 << 22
 _MAX_ENTRIES = 1 << 27
-_SAFE_BITS = 24
+_RISK = 1e-5
 _STARTS, _DEALS = 8, 200
 
 
@@ -37,7 +39,9 @@ def construct(question: Question, *, passes: float, seed: int = 0, start: Start 
     watched = _worth_watching(instance.wants, f.q, rows)
     if len(watched) * rows * rows > _MAX_ENTRIES:
         return Unknown("the greedy construction's tables would not fit in memory")
+    question.budget.check()
     wants = flatten(watched)
+    question.budget.check()
     receivers = wanted_by(wants, instance.packets)
     state = new_placing(f.q, rows, instance.packets, len(watched))
     state.stack[::-1] = start.order if start else _hardest_first(wants, f.q, rows, instance.packets)
@@ -69,8 +73,18 @@ def _worth_watching(wants: Wants, q: int, rows: int) -> Wants:
     """In a large instance, leave out receivers so far from full that random columns all but surely serve them."""
     if len(wants) * rows * rows <= _FEW_ENTRIES:
         return wants
-    spare = (_SAFE_BITS + len(wants).bit_length()) / np.log2(q)
-    return tuple(want for want in wants if rows - len(want) < spare)
+    counts, least, risk = Counter(map(len, wants)), 0, 0.0
+    while least < rows and (risk := risk + counts[least] * float(q) ** (least - rows)) < _RISK:
+        least += 1
+    return tuple(want for want in wants if len(want) >= least)
+
+
+def ample_rows(instance: Instance, q: int) -> int:
+    """About the rows at which a packet's receivers are not expected to span everything, so that greed succeeds."""
+    load = sum(
+        count * w * float(q) ** (w - instance.w_max - 1) for w, count in Counter(map(len, instance.wants)).items()
+    )
+    return instance.w_max + max(ceil(log(2 * load / instance.packets, q)), 0)
 
 
 def _hardest_first(wants: Lists, q: int, rows: int, packets: int) -> Array:

@@ -22,7 +22,7 @@ from dlnc_exact._checker.symmetry import Stabiliser, find_stabiliser, has_smalle
 from dlnc_exact._checker.vectors import Vectors, add, vectors
 from dlnc_exact._instances.arrays import Lists, flatten
 from dlnc_exact._runtime.jit import kernel, step
-from dlnc_exact._runtime.machine import advance, int64, pointer
+from dlnc_exact._runtime.machine import advance, int64, keep_loops_scalar, pointer
 
 _MAX_VECTORS = 1 << 20
 _MAX_CHOICES = 1 << 28
@@ -116,6 +116,7 @@ def _replay(f: Tables, space: Vectors, problem: _Problem, payload: Iterable[byte
 @kernel
 def _follow(f: Tables, space: Vectors, problem: _Problem, stabiliser: Stabiliser, walk: _Walk, nodes: Array) -> int:
     """Read nodes for a while."""
+    keep_loops_scalar()
     cursor, packets, points = walk.cursor, len(problem.twin), len(space.points)
     cursor[_STEPS] = 0
     while cursor[_READ] < len(nodes) and cursor[_STEPS] < _STEPS_PER_CALL:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from dlnc_exact._bounds.greedy import construct
+from dlnc_exact._bounds.greedy import ample_rows, construct
 from dlnc_exact._checker.matrix import unserved_receiver
 from dlnc_exact._driver.decide import decide
 from dlnc_exact._engines import engine
@@ -19,6 +19,8 @@ from dlnc_exact._runtime.budget import Budget
 from dlnc_exact._runtime.errors import CheckError
 
 Work = Generator[int, None, None]
+
+_NEARLY_PERFECT = 3
 
 
 class Bracket:
@@ -68,14 +70,16 @@ class Bracket:
 def construct_greedily(bracket: Bracket) -> Work:
     """Bisect with one short construction at each U. The prime field is faster, and its solutions carry over."""
     for q in dict.fromkeys((characteristic(bracket.q), bracket.q)):
-        failed, step = bracket.lower - 1, 1
+        failed, ample = bracket.lower - 1, ample_rows(bracket.instance, q)
+        # Start where success is likely, so that a short time limit still leaves a good matrix.
+        guesses = [ample, bracket.lower] if ample - bracket.lower <= _NEARLY_PERFECT else [ample]
         while failed + 1 < bracket.upper:
-            rows = min(failed + step, (failed + bracket.upper) // 2)
-            answer = yield from construct(Question(bracket.instance, q, rows, bracket.budget), passes=3, seed=4)
-            if isinstance(answer, Feasible):
-                bracket.offer(answer)
-            if bracket.upper > rows:
-                failed, step = rows, 2 * step
+            rows = guesses.pop() if guesses else (failed + bracket.upper) // 2
+            if failed < rows < bracket.upper:
+                answer = yield from construct(Question(bracket.instance, q, rows, bracket.budget), passes=3, seed=4)
+                if isinstance(answer, Feasible):
+                    bracket.offer(answer)
+                failed = rows if bracket.upper > rows else failed
 
 
 def _method(name: str) -> Method:

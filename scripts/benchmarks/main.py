@@ -67,7 +67,7 @@ def plot(times: dict[str, list[float]], path: Path) -> None:
 def throughput(options: argparse.Namespace, scratch: Path) -> str:
     """The paper's setting (K = 15, N = 40, Pe = 0.2, q = 2), start-up and output included."""
     rng, count = random.Random(options.seed), options.count
-    path = saved(scratch / "paper.jsonl", [families.erasures(rng, 15, 40, 0.2) for _ in range(20_000)])
+    path = saved(scratch / "paper.jsonl", (families.erasures(rng, 15, 40, 0.2) for _ in range(20_000)))
     runs = {"direct": (20_000, measure(DIRECT, path, 2, 60))}
     runs["`classify`"] = 20_000, measure(PRODUCT, "classify", path, "--format", "jsonl")
     for jobs in (1, 2):
@@ -125,7 +125,7 @@ def certificates(options: argparse.Namespace, scratch: Path) -> str:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (reach, throughput, threads, certificates)}
+    parts = {part.__name__: part for part in (threads, certificates, throughput, reach)}
     parser = argparse.ArgumentParser("scripts/benchmark", description=__doc__)
     parser.add_argument("--only", choices=parts, action="append", help="run just this part; may be repeated")
     parser.add_argument("--seed", type=int, default=1)

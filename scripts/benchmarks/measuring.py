@@ -6,6 +6,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -19,7 +20,7 @@ class Run:
     wall: float
     cpu: float
     megabytes: float
-    """The peak of the largest process."""
+    """The peak of the largest process. A child starts from its parent's figure, so this one must stay small."""
 
     @property
     def records(self) -> list[dict]:
@@ -40,8 +41,9 @@ def measure(command: list[str], *arguments: object) -> Run:
     return Run(output, time.monotonic() - started, usage.ru_utime + usage.ru_stime, megabytes)
 
 
-def saved(path: Path, instances: list[dict]) -> Path:
-    path.write_text("".join(json.dumps(instance) + "\n" for instance in instances))
+def saved(path: Path, instances: Iterable[dict]) -> Path:
+    with path.open("w") as file:
+        file.writelines(json.dumps(instance) + "\n" for instance in instances)
     return path
 
 

@@ -79,7 +79,7 @@ def _try_point(
 ) -> int:
     """Work out the child's domains, and return the key of its branching packet."""
     cursor, (first, sets) = pointer(path.cursor), _sets_of(layout, k)
-    cursor[NODES] += 1 + (sets >> 7)
+    cursor[NODES] += 1 + ((sets + layout.packets // 2) * layout.words >> (4 if layout.binary else 8))
     holding = advance(pointer(layout.holding.members), first)
     if layout.binary:
         extend_binary_spans(layout, lattice, path, depth, holding, sets, point)
