@@ -16,7 +16,11 @@ from dlnc_exact._checker.certificate import check_proof
 from dlnc_exact._checker.claim import digest
 from dlnc_exact._checker.matrix import unserved_receiver
 from dlnc_exact._engines import search
+from dlnc_exact._instances.families import take_minor
+from dlnc_exact._instances.question import Minor
 from dlnc_exact._instances.race import in_turn
+from dlnc_exact._runtime.budget import Budget
+from dlnc_exact.encoders._cnf import build_cnf
 
 KNOTTY = equal_size(random.Random(2), 12, 4, 42, "knotty")
 WHEEL = Instance([[k, (k + 1) % 5] for k in range(5)] + [[k, 5] for k in range(5)], name="wheel")
@@ -152,6 +156,22 @@ def test_a_certificate_moved_to_an_easier_instance(record):
     assert solve(easier["wants"]).u_q == 4
     assert is_false(easier, "another instance")
     assert is_false(forge(easier, *opened(record)))
+
+
+def test_a_drat_proof_that_turns_on_a_deleted_reason(tmp_path):
+    """It uses only fresh variables, so if it passed it would refute any formula."""
+    record = solve(KNOTTY, engine="sat", certify=tmp_path).to_record()
+    header, _ = opened(record)
+    minor = take_minor(KNOTTY, Minor(tuple(header["packets"])), Budget())
+    a = build_cnf(minor, 2, 5, Budget(), header["encoding"], header["order"]).variables + 1
+    trick = f"{a} 0\n{a + 1} -{a} 0\nd {a + 1} -{a} 0\n-{a + 1} 0\n0\n".encode()
+    assert is_false(forge(raised(record), header | {"rows": 5}, trick), "does not refute")
+
+
+def test_a_uniform_part_too_large_to_list():
+    record = raised(solve([list(range(39))], packets=41).to_record()) | {"lower_by": "griesmer"}
+    bound = {"kind": "griesmer", "packets": list(range(39)), "contracted": [], "uniform": 19}
+    assert is_false(record | {"bound": bound}, "too large")
 
 
 def test_false_twins(tmp_path):

@@ -84,7 +84,7 @@ def ample_rows(instance: Instance, q: int) -> int:
     load = sum(
         count * w * float(q) ** (w - instance.w_max - 1) for w, count in Counter(map(len, instance.wants)).items()
     )
-    return instance.w_max + max(ceil(log(2 * load / instance.packets, q)), 0)
+    return instance.w_max + ceil(log(max(2 * load / max(instance.packets, 1), 1), q))
 
 
 def _hardest_first(wants: Lists, q: int, rows: int, packets: int) -> Array:

@@ -12,6 +12,9 @@ import numpy as np
 from dlnc_exact._instances.instance import Instance
 from dlnc_exact._runtime.errors import CheckError
 
+_MAX_IMPLIED = 9_000_000
+"""Subsets of a uniform part that are not Wants sets themselves. Every pair of 4,096 packets fits."""
+
 
 @dataclass(frozen=True)
 class Claim:
@@ -84,6 +87,7 @@ def claim_about_minor(instance: Instance, q: int, rows: int, proof: Mapping[str,
     t = number(proof, "uniform", 1, len(packets))
     missing = f"not every {t} of the proof's packets are wanted together"
     require(sum(comb(len(members), t) for members in sets) >= comb(len(packets), t), missing)
+    require(comb(len(packets), t) <= len(sets) + _MAX_IMPLIED, "the proof's uniform part is too large to check")
     holding, subsets = _holding(sets), []
     for subset in combinations(range(len(packets)), t):
         require(subset in sets or set.intersection(*(holding.get(k, set()) for k in subset)), missing)

@@ -51,7 +51,9 @@ def _check(claim: Claim, proof: Mapping[str, Any], text: bytearray) -> None:
         formula = dratify.CNF()
         for clause in _clauses(claim, proof):
             formula.add(map(dratify.from_dimacs, clause))
-        outcome = dratify.check_proof(formula, text.decode("ascii"))
+        # dratify 0.1.10 keeps a literal after its reason is deleted, and then passes RAT steps that refute anything.
+        # Steps by unit propagation alone are sound whatever is deleted, and CaDiCaL 1.9.5 writes no others.
+        outcome = dratify.check_proof(formula, text.decode("ascii"), check_rat=False)
     except ValueError as error:
         raise CheckError(f"the DRAT proof cannot be checked: {error}") from None
     require(outcome.ok and outcome.reached_empty, f"the DRAT proof does not refute the formula: {outcome.reason}")
