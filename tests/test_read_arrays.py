@@ -58,7 +58,7 @@ def test_arrays(desk, name, content):
     assert read(path) == [Instance.from_sfm(SFM, path.stem)]
     assert desk.sfm(path, ones="received", transpose=True) == (1 - SFM.T).tolist()
     assert [block.sfm.tolist() for block in read(path, block=2)] == [SFM[:, :2].tolist(), SFM[:, 2:].tolist()]
-    assert [(name, matrix.tolist()) for name, matrix in read_matrices(str(path))] == [(None, SFM.tolist())]
+    assert [(name, matrix.tolist()) for name, matrix, _ in read_matrices(str(path))] == [(None, SFM.tolist())]
     assert not desk.warnings
 
 
@@ -92,7 +92,7 @@ def test_a_flag_picks_among_several_variables(desk, name):
     assert "it has lost, heard" in desk.refusal(path, variable="other")
     assert desk.sfm(path, variable="heard") == (1 - SFM).tolist()
     assert [instance.name for instance in read(path, variable="*")] == ["m-lost", "m-heard"]
-    assert [name for name, _ in read_matrices(str(path))] == ["lost", "heard"]
+    assert [name for name, *_ in read_matrices(str(path))] == ["lost", "heard"]
 
 
 class Marker:
@@ -178,7 +178,7 @@ def test_coding_matrices_keep_their_entries(desk):
         ("m.mat", saved(scipy.io.savemat, {"C": np.dstack(batch) * 1.0})),
         ("m.mat", saved(scipy.io.savemat, {"C": cells(*batch)})),
     ]:
-        assert [matrix.tolist() for _, matrix in read_matrices(str(desk.put(name, content)))] == batch.tolist()
+        assert [matrix.tolist() for _, matrix, _ in read_matrices(str(desk.put(name, content)))] == batch.tolist()
     for entry in (-1, 65_536, 0.5, np.nan):
         with pytest.raises(InputError, match="row 1, column 2"):
             read_matrices(str(desk.put("m.npy", saved(np.save, [[1, entry]]))))

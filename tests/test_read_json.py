@@ -178,4 +178,4 @@ def test_a_record_is_an_instance_and_holds_a_matrix(desk):
     ],
 )
 def test_coding_matrices(desk, text, expected):
-    assert [(name, matrix.tolist()) for name, matrix in read_matrices(str(desk.put("c.json", text)))] == expected
+    assert [(name, matrix.tolist()) for name, matrix, _ in read_matrices(str(desk.put("c.json", text)))] == expected

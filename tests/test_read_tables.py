@@ -200,7 +200,7 @@ def test_coding_matrices_from_tables(desk):
     pd.DataFrame(matrix, columns=list("xyz")).to_csv(desk.folder / "c.csv", index=False)
     pd.DataFrame(matrix).to_excel(desk.folder / "d.xlsx")
     for path in sorted(desk.folder.iterdir()):
-        assert [(name, found.tolist()) for name, found in read_matrices(str(path))] == [(None, matrix)]
+        assert [(name, found.tolist()) for name, found, _ in read_matrices(str(path))] == [(None, matrix)]
     for entry in ("65536", "-1", "0.5"):
         with pytest.raises(InputError, match="line 2, column 2: must be a whole number from 0 to 65535"):
             read_matrices(str(desk.put("e.csv", f"1,2\n3,{entry}\n")))

@@ -4,6 +4,7 @@ import sys
 from collections.abc import Sequence
 
 from dlnc_exact._cli import console
+from dlnc_exact._cli.outputs import make_folder
 from dlnc_exact._cli.progress import progress
 from dlnc_exact._cli.records import WRITERS
 from dlnc_exact._cli.sources import Source
@@ -14,9 +15,12 @@ from dlnc_exact._instances.result import Result
 def answer(source: Source, fields: Sequence[int], settings: Settings, jobs: int, form: str) -> int:
     from dlnc_exact._driver.batch import solve_all
 
+    if settings.certify and not settings.certify.is_dir():
+        make_folder(settings.certify)
+    show = (form == "table" or not sys.stdout.isatty()) and not source.is_typed
     writer, codes = WRITERS[form](fields, settings), set()
     try:
-        with progress("records", show=form == "table" or not sys.stdout.isatty()) as advance:
+        with progress("records", source.expected(fields) if show else None, show=show) as advance:
             for outcome in solve_all(source.chunks(), fields, settings, jobs, before_waiting=sys.stdout.flush):
                 if not isinstance(outcome, Result):
                     codes.add(console.complain(outcome))

@@ -1,13 +1,13 @@
 """What `compare` prints and saves."""
 
-import os
 import sys
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from dlnc_exact._cli import console
+from dlnc_exact._cli.outputs import make_way
 from dlnc_exact._cli.progress import progress
-from dlnc_exact._cli.reports import make_way, print_cells
+from dlnc_exact._cli.reports import print_cells
 from dlnc_exact._cli.sources import Source
 from dlnc_exact._comparison import campaign, inputs, writing
 from dlnc_exact._comparison.examining import Plan
@@ -15,7 +15,6 @@ from dlnc_exact._comparison.misses import save_misses
 from dlnc_exact._comparison.summary import Row, by_field, rows_of
 from dlnc_exact._comparison.tally import Comparison
 from dlnc_exact._instances.readers import ReadOptions
-from dlnc_exact._instances.readers.paths import expand
 from dlnc_exact._plots.saving import picture_format, save
 from dlnc_exact._runtime.errors import InputError
 
@@ -25,9 +24,11 @@ def compare_heuristics(
 ) -> int:
     _check_outputs(plot, misses, [*source.paths, *plan.names])
     comparison, codes = Comparison(list(plan.names), plan.keep), set[int]()
-    total = inputs.expected(source.paths, fields) if sys.stderr.isatty() else None
+    total = source.expected(fields)
     try:
-        with progress("instances × fields" if len(fields) > 1 else "instances", total) as advance:
+        with progress(
+            "instances × fields" if len(fields) > 1 else "instances", total, show=not source.is_typed
+        ) as advance:
             for count in campaign.run(comparison, _readable(source, codes), fields, plan, jobs):
                 advance(count)
     except KeyboardInterrupt:
@@ -62,10 +63,7 @@ def _check_outputs(plot: Path | None, misses: Path | None, read: Sequence[str]) 
     if misses:
         if misses.suffix != ".jsonl":
             raise InputError(f"--misses {misses}: it is written as JSON Lines; end the name with .jsonl")
-        files = (file for path in read for file in expand(path) if isinstance(file, str) and os.path.exists(file))
-        if misses.exists() and any(map(misses.samefile, files)):
-            raise InputError(f"--misses {misses}: it is also an input, which would be lost; choose another name")
-        make_way(misses)
+        make_way(misses, read)
 
 
 def _print_summary(rows: list[Row], form: str) -> None:

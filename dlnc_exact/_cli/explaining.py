@@ -8,6 +8,7 @@ from pathlib import Path
 import orjson
 
 from dlnc_exact._cli import console
+from dlnc_exact._cli.outputs import make_folder
 from dlnc_exact._cli.sources import Source
 from dlnc_exact._explain.api import explain
 from dlnc_exact._explain.explanation import Explanation
@@ -21,6 +22,7 @@ def explain_all(source: Source, fields: Sequence[int], time_limit: float | None,
     items, several = chain.from_iterable(source.chunks()), len(fields) > 1
     if plot:
         picture_format(plot)
+        make_folder(plot.parent)
         ahead = list(islice(items, 2))
         items, several = chain(ahead, items), several or len(ahead) > 1
     codes, written = set(), 0

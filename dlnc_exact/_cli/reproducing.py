@@ -4,11 +4,15 @@ import sys
 from pathlib import Path
 
 from dlnc_exact._cli import console
+from dlnc_exact._cli.outputs import make_way
 from dlnc_exact._cli.progress import progress
-from dlnc_exact._cli.reports import make_way, print_cells
+from dlnc_exact._cli.reports import print_cells
 from dlnc_exact._comparison import figure3, writing
 from dlnc_exact._plots.saving import picture_format, save
+from dlnc_exact._runtime.errors import InputError
 from dlnc_exact._runtime.files import write_whole
+
+_HEADER = b"format,packets,receivers,erasure,draws,"
 
 
 def reproduce_figure(out: Path, draws: int, seed: int, jobs: int) -> int:
@@ -16,6 +20,7 @@ def reproduce_figure(out: Path, draws: int, seed: int, jobs: int) -> int:
     numbers = out.with_suffix(".csv")
     make_way(out)
     make_way(numbers)
+    _check_replaceable(numbers)
     with progress("instances", draws * len(figure3.RECEIVERS)) as advance:
         rows = figure3.simulate(draws, seed, jobs, advance)
     print_cells([writing.figure3_cells(row) for row in rows], left=())
@@ -27,3 +32,11 @@ def reproduce_figure(out: Path, draws: int, seed: int, jobs: int) -> int:
     sys.stdout.flush()
     console.say(f"wrote {out} and {numbers}")
     return console.OK
+
+
+def _check_replaceable(numbers: Path) -> None:
+    """The user named only the picture, so a file of their own beside it must not be lost."""
+    if numbers.is_file():
+        with numbers.open("rb") as file:
+            if file.read(len(_HEADER)) not in (b"", _HEADER):
+                raise InputError(f"{numbers}: the numbers would replace this file of other data; choose another --out")

@@ -2,7 +2,8 @@
 
 import functools
 import inspect
-from collections.abc import Callable, Iterator
+import os
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 from typing import TYPE_CHECKING, Annotated, Any
@@ -23,6 +24,19 @@ class Source:
         from dlnc_exact._instances.readers import ReadOptions, read_chunks
 
         return read_chunks(self.paths, ReadOptions(**self.flags))
+
+    @property
+    def is_typed(self) -> bool:
+        """Whether the user types the input at the terminal, where a progress bar would write over it."""
+        return "-" in self.paths and os.isatty(0)
+
+    def expected(self, fields: Sequence[int]) -> int | None:
+        """The number of records for a progress bar, if one is shown and they can be counted ahead."""
+        if not os.isatty(2) or self.flags["block"] or self.flags["variable"]:
+            return None
+        from dlnc_exact._datasets.counting import expected
+
+        return expected(self.paths, fields)
 
 
 class Ones(StrEnum):

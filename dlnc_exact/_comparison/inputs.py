@@ -1,12 +1,9 @@
 """The instances to compare on: from datasets with their stored labels, and from any other file without."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from itertools import chain, groupby
-from pathlib import Path
 
 from dlnc_exact._comparison.campaign import Labelled
-from dlnc_exact._datasets.layout import read_manifest
 from dlnc_exact._datasets.reading import stored_results
 from dlnc_exact._instances.instance import Instance
 from dlnc_exact._instances.readers import ReadOptions, is_dataset, read_chunks
@@ -42,22 +39,3 @@ def _stored(folder: str) -> Iterator[_Item]:
         yield error
     except OSError as error:
         yield InputError(f"{error.filename or folder}: {error.strerror}")
-
-
-def expected(paths: Sequence[str], fields: Sequence[int]) -> int | None:
-    """About how many (instance, field) pairs are to come, for the progress bar; None if only reading them can tell."""
-    counts = [_expected_in(path, len(fields)) for path in chain.from_iterable(map(expand, paths))]
-    return None if None in counts else sum(filter(None, counts))
-
-
-def _expected_in(path: str | InputError, fields: int) -> int | None:
-    if isinstance(path, InputError):
-        return 0
-    with suppress(InputError, OSError, KeyError, TypeError):
-        if is_dataset(path):
-            manifest = read_manifest(Path(path))
-            return sum(point["kept"] for point in manifest["points"]) * (fields or len(manifest["parameters"]["q"]))
-        if path.endswith(".jsonl") and Path(path).is_file():
-            with open(path, "rb") as lines:
-                return sum(not line.isspace() for line in lines) * (fields or 1)
-    return None

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from dlnc_exact._checker.matrix import unserved_receiver
 from dlnc_exact._instances.instance import Instance
+from dlnc_exact._instances.readers.formats import opened
 from dlnc_exact._instances.result import Result
 from dlnc_exact._runtime.errors import CheckError, InputError
 from dlnc_exact._runtime.files import atomic
@@ -55,7 +56,7 @@ def export_cpsat(instance: Instance, q: int, rows: int, encoding: str, path: Pat
         )
 
 
-def read_back(instance: Instance, q: int, rows: int, encoding: str, path: Path) -> Result:
+def read_back(instance: Instance, q: int, rows: int, encoding: str, path: str) -> Result:
     """The checked matrix in a model of the formula that `export_cnf` writes for the same arguments."""
     cnf, literals = encode_cnf(instance, rows, q, encoding=encoding), _literals(path)
     hint = "was it made with the same instance, --q, --rows and --encoding?"
@@ -67,9 +68,10 @@ def read_back(instance: Instance, q: int, rows: int, encoding: str, path: Path) 
     return Result(instance, q, instance.w_max, "w_max", matrix, 0.0)
 
 
-def _literals(path: Path) -> list[int]:
+def _literals(path: str) -> list[int]:
     """From the SAT competition's `v` lines, or from bare literals as MiniSat writes them."""
-    content = path.read_bytes()
+    with opened(path) as file:
+        content = file.read()
     text = content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", errors="replace")
     literals: list[int] = []
     for number, line in enumerate(text.splitlines(), 1):

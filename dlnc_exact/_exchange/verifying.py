@@ -32,7 +32,20 @@ def verify(result: Result | Mapping[str, Any], *, certificates: str | os.PathLik
     """
     record = result.to_record() if isinstance(result, Result) else dict(result)
     folders = [Path()] if certificates is None else [Path(certificates), Path()]
-    return verdict_on_record(instance_from_object(record, "record"), record, folders)
+    return _verdict(instance_from_object(record, "record"), record, folders)
+
+
+def _verdict(instance: Instance, record: dict[str, Any], folders: list[Path]) -> Verdict:
+    if isinstance(bound := record.get("bound"), dict):
+        record = record | {"bound": {key: _with_integers(value) for key, value in bound.items()}}
+    return verdict_on_record(instance, record, folders)
+
+
+def _with_integers(value: Any) -> Any:
+    """Some programs save 1 as 1.0, which must not make a true record false."""
+    if isinstance(value, list):
+        return list(map(_with_integers, value))
+    return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
 def verify_matrix(instance: Any, matrix: Any, q: int = 2, *, packets: int | None = None) -> Verdict:
@@ -74,13 +87,14 @@ def _crashed(place: str, cause: str) -> InputError:
 
 
 def _records(path: str) -> Iterator[tuple[str, Any] | InputError]:
-    if not is_dataset(path):
+    is_parquet = path.endswith(".parquet") and os.path.isfile(path)
+    if not (is_parquet or is_dataset(path)):
         yield from read_objects(path)
         return
-    from dlnc_exact._datasets.reading import stored_records
+    from dlnc_exact._datasets.reading import shard_records, stored_records
 
     try:
-        for row, record in enumerate(stored_records(path), 1):
+        for row, record in enumerate(shard_records(Path(path)) if is_parquet else stored_records(path), 1):
             yield f"{path}: row {row}", record
     except InputError as error:
         yield error
@@ -91,21 +105,24 @@ def _examine(place: str, record: Any, folders: list[Path]) -> Finding | InputErr
         if not isinstance(record, dict):
             raise InputError("not a result record")
         instance = instance_from_object(record, place)
-        verdict = verdict_on_record(instance, record, folders)
+        verdict = _verdict(instance, record, folders)
         return Finding(instance.name, int(record["q"]), verdict)
     except (InputError, OSError) as error:
         return InputError(f"{place}: {error}")
 
 
-def verify_own(items: Iterable[Instance | InputError], path: str, q: int) -> Iterator[Finding | InputError]:
-    """Match matrices to instances by name where the file gives names, and otherwise in order."""
+def verify_own(items: Iterable[Instance | InputError], path: str, q: int | None) -> Iterator[Finding | InputError]:
+    """Match matrices to instances by name, or else in order. Without q, the fields are the file's own, or else 2."""
     from dlnc_exact._heuristics.users import FromFile
 
-    q, matrices = field_order(q), FromFile(path)
+    matrices = FromFile(path)
+    fields = (matrices.fields or [2]) if q is None else [field_order(q)]
     for position, item in enumerate(items):
         if isinstance(item, InputError):
             yield item
-        elif isinstance(matrix := matrices.make(item, q, Budget(), position)[0], str):
-            yield InputError(f"{path}: {item.name}: {matrix}")
-        else:
-            yield Finding(item.name, q, verdict_on_matrix(item, q, matrix))
+            continue
+        for order in fields:
+            if isinstance(matrix := matrices.make(item, order, Budget(), position)[0], str):
+                yield InputError(f"{path}: {item.name}: {matrix}")
+            else:
+                yield Finding(item.name, order, verdict_on_matrix(item, order, matrix))

@@ -9,6 +9,7 @@ from collections.abc import Callable
 from functools import lru_cache
 from typing import Any
 
+from dlnc_exact._fields.field import Array
 from dlnc_exact._heuristics import foreign
 from dlnc_exact._heuristics.catalogue import BUILT_IN
 from dlnc_exact._heuristics.foreign import Made
@@ -82,23 +83,38 @@ class InChild:
 
 
 class FromFile:
-    """Matrices made elsewhere. A named one belongs to the instance of that name; the others go by position."""
+    """Matrices made elsewhere. If some are marked with the field that is asked for, those of other fields stay out."""
 
     def __init__(self, path: str) -> None:
         from dlnc_exact._instances.readers import read_matrices
 
-        self.matrices = read_matrices(path)
+        found = read_matrices(path)
+        self.fields = list(dict.fromkeys(q for _, _, q in found if q))
+        self.whole = _Matching([(name, matrix) for name, matrix, _ in found])
+        self.by_field = {
+            q: _Matching([(name, matrix) for name, matrix, own in found if own in (q, None)]) for q in self.fields
+        }
+
+    def make(self, instance: Instance, q: int, budget: Budget, position: int) -> tuple[Made, float]:
+        return self.by_field.get(q, self.whole).matrix_for(instance, q, position), 0.0
+
+
+class _Matching:
+    """A named matrix belongs to the instance of that name; the others go by position."""
+
+    def __init__(self, matrices: list[tuple[str | None, Array]]) -> None:
+        self.matrices = matrices
         self.places: dict[str | None, list[int]] = {}
         for place, (name, _) in enumerate(self.matrices):
             self.places.setdefault(name, []).append(place)
 
-    def make(self, instance: Instance, q: int, budget: Budget, position: int) -> tuple[Made, float]:
+    def matrix_for(self, instance: Instance, q: int, position: int) -> Made:
         places = self.places.get(instance.name, [])
         if len(places) == 1:
             position = places[0]
         elif position >= len(self.matrices) or self.matrices[position][0] != (instance.name if places else None):
-            return self._why_none(len(places), position), 0.0
-        return foreign.as_matrix(self.matrices[position][1], instance.packets, q), 0.0
+            return self._why_none(len(places), position)
+        return foreign.as_matrix(self.matrices[position][1], instance.packets, q)
 
     def _why_none(self, namesakes: int, position: int) -> str:
         if namesakes:

@@ -21,13 +21,15 @@ def convert(
     ] = None,
 ) -> int:
     """Write instances from any format as JSON."""
-    from dlnc_exact._instances.readers.writing import check_target, json_line, write_instances
+    from dlnc_exact._cli.outputs import make_way
+    from dlnc_exact._instances.readers.writing import check_suffix, json_line, write_instances
 
     codes: set[int] = set()
     if out is None or str(out) == "-":
         sys.stdout.buffer.writelines(map(json_line, _good(source, codes)))
     else:
-        check_target(out, source.paths)
+        check_suffix(out)
+        make_way(out, source.paths)
         write_instances(out, _good(source, codes))
     return console.worst(codes)
 

@@ -9,7 +9,8 @@ from dlnc_exact._cli import console, options
 from dlnc_exact._cli.sources import Source, reads_instances
 from dlnc_exact._runtime.errors import InputError
 
-_MODEL = "Read a SAT solver's model of this very formula, and write its matrix as a record."
+_OUT = "Where to write. A CP-SAT model is binary unless this ends in .txt or .pbtxt.  [default: standard output]"
+_MODEL = "Read a SAT solver's model of this very formula (- for stdin), and write its matrix as a record."
 
 
 class Format(StrEnum):
@@ -31,15 +32,19 @@ def export(
     q: options.OneField = 2,
     form: Annotated[Format, Option("--format", help="DIMACS CNF, or a CP-SAT model.")] = Format.cnf,
     encoding: Annotated[Encoding, Option("--encoding", help="digits is for CP-SAT only.")] = Encoding.auto,
-    out: Annotated[Path | None, Option("--out", "-o", metavar="FILE", help="[default: standard output]")] = None,
+    out: Annotated[Path | None, Option("--out", "-o", metavar="FILE", help=_OUT)] = None,
     name: Annotated[str | None, Option("--name", metavar="NAME", help="Which instance, if there are several.")] = None,
-    model: Annotated[Path | None, Option("--model", metavar="FILE", help=_MODEL)] = None,
+    model: Annotated[str | None, Option("--model", metavar="FILE", help=_MODEL)] = None,
 ) -> int:
     """Write the question for U rows as CNF or a CP-SAT model."""
+    from dlnc_exact._cli.outputs import make_way
     from dlnc_exact._exchange import exporting
 
+    out = None if str(out) == "-" else out
     instance = exporting.the_instance(chain.from_iterable(source.chunks()), name)
     if model is None:
+        if out:
+            make_way(out, source.paths)
         write = exporting.export_cnf if form == Format.cnf else exporting.export_cpsat
         write(instance, q, rows, encoding.value, out)
     elif form == Format.cnf and out is None:

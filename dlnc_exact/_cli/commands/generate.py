@@ -48,7 +48,7 @@ def generate(
     jobs: options.Jobs = 1,
     scheduler: Annotated[str | None, _flag("--scheduler", "ADDRESS", "Run on this Dask cluster instead.")] = None,
 ) -> int:
-    """Draw random instances, and label each with U_q, a matrix and its Case.
+    """Write random instances, labelled with U_q and the Case.
 
     K, N, PE, B and W each take a number, a list (10,15) or a range (5..40, 5..40:5, 0.1..0.3:0.05), and every
     combination is a point of the sweep. Run the same command again to resume, or with a larger --count to extend.

@@ -12,7 +12,8 @@ from dlnc_exact._cli import console, options
 from dlnc_exact._cli.progress import progress
 from dlnc_exact._cli.sources import Source, reads_instances
 
-_MATRIX = "Check this file's matrices for S-1 and S-2. FILES are then instances, and --q is the field."
+_MATRIX = "Check this file's matrices for S-1 and S-2. FILES are then instances."
+_FIELD = "With --matrix, the field's size.  [default: the file's own q, else 2]"
 
 
 class Format(StrEnum):
@@ -27,25 +28,29 @@ def verify(
         Path | None, Option("--certificates", metavar="DIR", help="Where the certificates are, if they were moved.")
     ] = None,
     matrix: Annotated[str | None, Option("--matrix", metavar="FILE", help=_MATRIX)] = None,
-    q: options.OneField = 2,
+    q: Annotated[int | None, Option("--q", metavar="Q", help=_FIELD)] = None,
     jobs: options.Jobs = 1,
     form: Annotated[Format, Option("--format", help="How to write the verdicts.")] = Format.text,
     quiet: Annotated[bool, Option("--quiet", help="List only what is not proved.")] = False,
 ) -> int:
     """Check result records, a dataset, or a matrix of your own.
 
-    A record is proved, unproved (nothing is false, but its lower bound has no proof to check) or false.
+    A record is proved, unproved (nothing is false, but its lower bound has no proof to check) or false. FILES hold
+    records as `--format jsonl` writes them, or are datasets; other formats and the reading flags are for --matrix.
     """
     from dlnc_exact._exchange.verifying import Finding, verify_files, verify_own
     from dlnc_exact._runtime.files import printable
 
     if matrix is None:
+        if q is not None:
+            console.say("warning: --q is only for --matrix; each record is checked over its own field")
         findings = verify_files(source.paths, certificates, jobs, sys.stdout.flush)
     else:
         findings = verify_own(chain.from_iterable(source.chunks()), matrix, q)
     exit_codes = {"proved": console.OK, "unproved": console.OPEN, "false": console.FAILED}
     codes, counts = set(), Counter[str]()
-    with progress("records", show=quiet or not sys.stdout.isatty()) as advance:
+    show = (quiet or not sys.stdout.isatty()) and not source.is_typed
+    with progress("records", source.expected([]) if show and matrix is None else None, show=show) as advance:
         for finding in findings:
             if not isinstance(finding, Finding):
                 codes.add(console.complain(finding))

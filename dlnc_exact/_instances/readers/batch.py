@@ -138,7 +138,7 @@ def _from_matrices(matrices: Iterable[Found | InputError], request: Request) -> 
         if isinstance(found, InputError):
             yield request.error(found)
             continue
-        matrix, place, variable, number, from_log = found
+        matrix, place, variable, number, from_log, _ = found
         name = checked_name("-".join(str(part) for part in (request.stem, variable, number) if part is not None))
         try:
             if from_log:

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from dlnc_exact._fields.field import ENTRY, Array
-from dlnc_exact._fields.orders import MAX_ORDER
-from dlnc_exact._instances.instance import as_matrix, is_sparse, shown
+from dlnc_exact._fields.orders import MAX_ORDER, field_order
+from dlnc_exact._instances.instance import as_matrix, is_sparse, shown, whole_number
 from dlnc_exact._instances.readers.formats import identify, matrices_in, opened
 from dlnc_exact._instances.readers.json_files import Item, json_items
 from dlnc_exact._instances.readers.objects import check_format, name_in
@@ -15,10 +15,11 @@ from dlnc_exact._instances.readers.request import Found, Request, at
 from dlnc_exact._runtime.errors import InputError
 
 
-def read_matrices(path: str) -> list[tuple[str | None, Array]]:
-    """Every matrix in the file, in order, as uint16; `[]` has shape (0, 0). The first bad one raises InputError.
+def read_matrices(path: str) -> list[tuple[str | None, Array, int | None]]:
+    """The name, entries and field of every matrix in the file, in order. The first bad one raises InputError.
 
-    A name is a JSON object's `name`, or that of a variable or sheet when the file has several.
+    A name is a JSON object's `name`, or that of a variable or sheet when the file has several. A field is a JSON
+    object's `q`. Entries are uint16, and `[]` has shape (0, 0).
     """
     request, matrices = Request(path, coding=True), []
     try:
@@ -29,7 +30,8 @@ def read_matrices(path: str) -> list[tuple[str | None, Array]]:
                 if isinstance(found, InputError):
                     raise found
                 with at(found.place):
-                    matrices.append((found.name if found.number is None else None, _elements(found.matrix)))
+                    name = found.name if found.number is None else None
+                    matrices.append((name, _elements(found.matrix), found.q))
         if not matrices:
             raise InputError("holds no matrix")
     except (InputError, OSError, MemoryError) as error:
@@ -50,7 +52,8 @@ def _in_json(items: Iterable[Item | InputError | None]) -> Iterator[Found]:
             if value.get("matrix") is None:
                 raise InputError('needs "matrix", a list of rows')
             name = name_in(value)
-        yield Found(value["matrix"], place, name)
+            q = None if value.get("q") is None else field_order(whole_number(value["q"], "q"))
+        yield Found(value["matrix"], place, name, q=q)
 
 
 def _elements(rows: Any) -> Array:

@@ -26,7 +26,7 @@ def read_objects(path: str) -> Iterator[tuple[str, Any] | InputError]:
         with opened(path) as file:
             kind, source = identify(file, request)
             if kind not in ("json", "jsonl"):
-                raise InputError("is not JSON or JSON Lines")
+                raise InputError("is not JSON or JSON Lines; write records with --format jsonl")
             for item in filter(None, json_items(kind, source, request)):
                 empty = False
                 yield item if isinstance(item, InputError) else (f"{request.label}: {item[0]}".rstrip(": "), item[1])
@@ -84,7 +84,8 @@ def _lines(blocks: Iterator[list[bytes]], request: Request) -> Iterator[Item | I
             try:
                 value = parse(line)
             except InputError as error:
-                yield request.error(f"line {number}{',' if isinstance(error, BrokenJson) else ':'} {error}")
+                cure = "; for a table, add --input-format matrix" * (content[:1].isdigit() and not request.coding)
+                yield request.error(f"line {number}{',' if isinstance(error, BrokenJson) else ':'} {error}{cure}")
             else:
                 yield from _items(f"line {number}", value, _lacks_booleans(line))
 

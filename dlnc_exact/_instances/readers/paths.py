@@ -25,8 +25,8 @@ def natural(name: str) -> tuple[list[str | tuple[int, str]], str]:
     return [(len(part.lstrip("0")), part.lstrip("0")) if i % 2 else part for i, part in enumerate(parts)], name
 
 
-def expand(path: str) -> Iterator[str | InputError]:
-    """A name that exists is never taken for a pattern."""
+def expand(path: str, *, warn: bool = True) -> Iterator[str | InputError]:
+    """A name that exists is never taken for a pattern. A look ahead leaves the warnings to the reading itself."""
     if not path or "\0" in path:
         yield InputError(f"{path!r} is not a file name")
         return
@@ -38,7 +38,7 @@ def expand(path: str) -> Iterator[str | InputError]:
     names = [path] if os.path.lexists(path) or not glob.has_magic(path) else _matches(path)
     found = False
     for name in names:
-        for item in _walk(name) if os.path.isdir(name) else [name]:
+        for item in _walk(name, warn) if os.path.isdir(name) else [name]:
             found = True
             yield item
     if not names:
@@ -56,7 +56,7 @@ def _matches(pattern: str) -> list[str]:
     return sorted(names, key=natural)
 
 
-def _walk(folder: str) -> Iterator[str | InputError]:
+def _walk(folder: str, warn: bool) -> Iterator[str | InputError]:
     if is_dataset(folder):
         yield folder
         return
@@ -69,10 +69,10 @@ def _walk(folder: str) -> Iterator[str | InputError]:
     others = []
     for entry in entries:
         if entry.is_dir(follow_symlinks=False):  # a link could lead in a circle
-            yield from _walk(entry.path)
+            yield from _walk(entry.path, warn)
         elif suffix_of(entry.name) in SUFFIXES and (os.path.isfile(entry) or not os.path.exists(entry)):
             yield entry.path
         else:
             others.append(entry.name)
-    if others:
+    if others and warn:
         Request(folder).tell(f"skipped {listed(others)}; name a file to have it read")

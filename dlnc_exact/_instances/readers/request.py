@@ -61,6 +61,8 @@ class Found(NamedTuple):
     """Its position in a batch."""
     from_log: bool = False
     """A row is a receiver and 1 means lost, whatever the flags say."""
+    q: int | None = None
+    """The field that a coding matrix says it is over."""
 
 
 @dataclass(frozen=True)

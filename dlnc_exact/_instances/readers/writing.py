@@ -1,7 +1,6 @@
 """Writing instances in the project's own JSON."""
 
-import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from itertools import chain, islice
 from pathlib import Path
 
@@ -10,7 +9,6 @@ import orjson
 from dlnc_exact._instances.instance import Instance
 from dlnc_exact._instances.readers.formats import SUFFIXES, suffix_of
 from dlnc_exact._instances.readers.objects import FORMAT
-from dlnc_exact._instances.readers.paths import expand
 from dlnc_exact._runtime.errors import InputError
 from dlnc_exact._runtime.files import atomic
 
@@ -20,14 +18,9 @@ def json_line(instance: Instance) -> bytes:
     return orjson.dumps(value, option=orjson.OPT_APPEND_NEWLINE)
 
 
-def check_target(path: Path, inputs: Sequence[str]) -> None:
-    """An input is never replaced, since its other keys and its bad instances would be lost."""
+def check_suffix(path: Path) -> None:
     if path.is_dir() or SUFFIXES.get(suffix_of(path.name), "json") not in ("json", "jsonl"):
         raise InputError(f"--out: {path} must be a .json or .jsonl file")
-    if path.is_file():
-        for name in chain.from_iterable(map(expand, inputs)):
-            if isinstance(name, str) and os.path.exists(name) and path.samefile(name):
-                raise InputError(f"--out: {path} is also an input; write to another file")
 
 
 def write_instances(path: Path, instances: Iterable[Instance]) -> None:
