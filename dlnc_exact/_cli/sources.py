@@ -60,7 +60,7 @@ _FILES = "JSON, JSON Lines, text matrices, logs, .npy, .npz, .mat, .xlsx or .col
 
 
 def _reading(
-    files: Annotated[list[str], Argument(metavar="FILES...", help=_FILES)],
+    files: Annotated[list[str], Argument(metavar="FILES", help=_FILES)],
     ones: Annotated[Ones, Option("--ones", help="What 1 means in a matrix.")] = Ones.lost,
     transpose: Annotated[bool, Option("--transpose", help="A matrix's rows are packets, not receivers.")] = False,
     block: Annotated[

@@ -1,4 +1,4 @@
-"""Compiling every kernel of the solver on the first run, so that no later run stops to compile."""
+"""Compiling the kernels that most instances need on the first run, so that later runs do not stop for them."""
 
 from functools import cache
 from itertools import combinations
@@ -20,7 +20,6 @@ def warm_up() -> None:
 
 
 def _compile_the_rest(question: Question) -> None:
-    from dlnc_exact._bounds.codes import code_columns
     from dlnc_exact._bounds.colouring import ConflictGraph
     from dlnc_exact._bounds.greedy import construct
     from dlnc_exact._engines import search
@@ -30,4 +29,3 @@ def _compile_the_rest(question: Question) -> None:
     finish(construct(question, passes=1))
     finish(search.attempt(question))
     finish(ConflictGraph(question).reed_solomon())
-    finish(code_columns(question.q, question.rows, 4, 2, question.budget, tries=2))

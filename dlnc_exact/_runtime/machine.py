@@ -1,4 +1,4 @@
-"""Machine operations that numba lacks, for use inside kernels."""
+"""Machine operations that numba lacks, and memory laid out for kernels."""
 
 from typing import Any
 
@@ -14,6 +14,14 @@ Pointer = Any
 
 int64: Any = np.int64
 """Widens an array's element, so that a step is compiled for one type of integer and signs do not mix."""
+
+
+def own_lines(count: int, dtype: Any) -> Any:
+    """Zeros on cache lines of their own, so that no vector straddles two and no other thread's data shares one."""
+    size = count * np.dtype(dtype).itemsize
+    block = np.zeros(size + 256, np.uint8)
+    start = -block.ctypes.data % 128
+    return block[start : start + size].view(dtype)
 
 
 @intrinsic

@@ -48,7 +48,7 @@ def _walk(question: Question, problem: Problem, team: Team) -> Attempt:
         spent = team.advance()
         if answer := _answer(question, problem, team):
             return answer
-        yield question.budget.spend(spent)
+        yield question.budget.spend(spent) // question.threads  # the other methods' turns leave cores idle
 
 
 def _restart(walker: Walker) -> Attempt:

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from dlnc_exact._engines.search.problem import LANES, Problem
-from dlnc_exact._engines.search.spans import aligned_words
 from dlnc_exact._fields.field import Array
+from dlnc_exact._runtime.machine import own_lines
 
 DEPTH, WRITTEN, NODES, TOIL, LISTING = range(5)
 """Places in `Path.cursor`.
@@ -52,21 +52,21 @@ def new_path(problem: Problem, tape: int) -> Path:
     layout = problem.layout
     packets, degree = layout.packets, layout.degree if layout.tabled else 0
     return Path(
-        cursor=np.zeros(5, np.int64),
-        opening=np.empty(packets + 1, np.int32),
-        packet=np.empty(packets + 1, np.int32),
-        column=np.empty(packets, np.int32),
-        domains=aligned_words((packets + 1) * packets * layout.words),
-        lanes=aligned_words((packets + 1) * layout.groups * LANES // 2).view(np.uint32),
-        unplaced=np.empty(layout.groups, np.uint32),
-        choices=np.empty((packets + 1) * layout.words, np.uint64),
-        open=np.empty((packets + 1) * packets, np.int32),
-        sizes=np.zeros(packets, np.int32),
-        subspace=np.empty(len(layout.need), np.uint32),
-        before=np.empty((packets + 1) * degree, np.uint32),
-        after=np.empty(degree, np.uint32),
-        symmetric=np.ones(packets + 2, np.uint8),
-        tape=np.empty(tape + 2, np.uint16),
+        cursor=own_lines(5, np.int64),
+        opening=own_lines(packets + 1, np.int32),
+        packet=own_lines(packets + 1, np.int32),
+        column=own_lines(packets, np.int32),
+        domains=own_lines((packets + 1) * packets * layout.words, np.uint64),
+        lanes=own_lines((packets + 1) * layout.groups * LANES, np.uint32),
+        unplaced=own_lines(layout.groups, np.uint32),
+        choices=own_lines((packets + 1) * layout.words, np.uint64),
+        open=own_lines((packets + 1) * packets, np.int32),
+        sizes=own_lines(packets, np.int32),
+        subspace=own_lines(len(layout.need), np.uint32),
+        before=own_lines((packets + 1) * degree, np.uint32),
+        after=own_lines(degree, np.uint32),
+        symmetric=own_lines(packets + 2, np.uint8),
+        tape=own_lines(tape + 2, np.uint16),
     )
 
 
@@ -75,7 +75,7 @@ def rewind(path: Path, problem: Problem, opening: list[int]) -> None:
     layout = problem.layout
     path.cursor[:], path.tape[0] = (-1, 0, 0, 0, not layout.tabled), opening[0]
     path.opening[:] = opening + [-1] * (len(path.opening) - len(opening))
-    path.column[:] = -1
+    path.column[:], path.symmetric[0] = -1, True
     path.subspace[:] = 0
     path.open[: layout.packets] = range(layout.packets)
     everything = np.frombuffer(((1 << problem.space.points) - 1).to_bytes(8 * layout.words, "little"), "<u8")

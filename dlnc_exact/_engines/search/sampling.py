@@ -6,7 +6,7 @@ import numpy as np
 
 from dlnc_exact._fields.field import Array
 from dlnc_exact._runtime.jit import subroutine
-from dlnc_exact._runtime.machine import Pointer, bit, lowest_bit, popcount, random_below
+from dlnc_exact._runtime.machine import Pointer, bit, lowest_bit, own_lines, popcount, random_below
 
 
 class Sample(NamedTuple):
@@ -22,7 +22,9 @@ class Sample(NamedTuple):
 
 
 def new_sample(packets: int) -> Sample:
-    return Sample(np.zeros(packets + 1), np.ones(packets + 1), np.zeros(packets + 1), np.zeros(1, np.int64))
+    quota, weight, children = (own_lines(packets + 1, np.float64) for _ in range(3))
+    weight[0] = 1
+    return Sample(quota, weight, children, own_lines(1, np.int64))
 
 
 @subroutine

@@ -10,7 +10,7 @@ from dlnc_exact._fields.arithmetic import add_vectors
 from dlnc_exact._fields.field import Array
 from dlnc_exact._fields.space import Space
 from dlnc_exact._runtime.jit import step, subroutine
-from dlnc_exact._runtime.machine import advance, bit, int64, lowest_bit, pointer, scramble
+from dlnc_exact._runtime.machine import advance, bit, int64, lowest_bit, own_lines, pointer, scramble
 
 MAX_TABLED_POINTS = 512
 _MAX_TABLE_BYTES = 128 << 20
@@ -44,19 +44,12 @@ def words_for(points: int) -> int:
     return words if points > MAX_TABLED_POINTS else 1 << (words - 1).bit_length()
 
 
-def aligned_words(count: int) -> Array:
-    """Zeroed words that start on a cache line, so that no bit set straddles two."""
-    block = np.zeros(count + 8, np.uint64)
-    start = -block.ctypes.data % 64 // 8
-    return block[start : start + count]
-
-
 def new_span(space: Space, generators: int) -> Span:
     return Span(
-        np.empty(max(generators, min(space.points, MAX_TABLED_POINTS)) + 1, np.int32),
-        np.empty(len(space.point_of), np.int32),
-        np.empty(space.points, np.int32),
-        np.zeros(words_for(space.points), np.uint64),
+        own_lines(max(generators, min(space.points, MAX_TABLED_POINTS)) + 1, np.int32),
+        own_lines(len(space.point_of), np.int32),
+        own_lines(space.points, np.int32),
+        own_lines(words_for(space.points), np.uint64),
     )
 
 
@@ -82,7 +75,7 @@ def _new_lattice(space: Space) -> Lattice:
         capacity = min(subspaces + 1, _MAX_TABLE_BYTES // (2 * space.points), 1 << 16)
     return Lattice(
         np.zeros(capacity * space.points, np.uint16),
-        aligned_words(capacity * words_for(space.points)),
+        own_lines(capacity * words_for(space.points), np.uint64),
         np.zeros(2 << capacity.bit_length(), np.uint32),
         np.array([1, capacity]),
     )
@@ -91,7 +84,7 @@ def _new_lattice(space: Space) -> Lattice:
 def blank_lattice(subspaces: int, words: int) -> Lattice:
     """Only room for masks, with no table."""
     return Lattice(
-        np.zeros(0, np.uint16), aligned_words(subspaces * words), np.zeros(0, np.uint32), np.zeros(2, np.int64)
+        np.zeros(0, np.uint16), own_lines(subspaces * words, np.uint64), np.zeros(0, np.uint32), np.zeros(2, np.int64)
     )
 
 
