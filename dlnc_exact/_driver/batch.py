@@ -41,7 +41,6 @@ def solve_all(
         heuristic_name(settings.heuristic)  # one that cannot work is refused before any work is done
     if settings.certify is not None:
         settings.certify.mkdir(parents=True, exist_ok=True)
-    warm_up()
     work: Iterator[Job] = _jobs(chunks, fields, settings)
     if jobs > 1:
         work, jobs = _share_cores(work, jobs)
@@ -67,6 +66,8 @@ def _jobs(chunks: Iterable[Chunk], fields: Sequence[int], settings: Settings) ->
     for chunk in chunks:
         if not chunk:
             yield DRAIN
+        elif not all(isinstance(item, InputError) for item in chunk):  # a refusal does not wait for the compiler
+            warm_up()
         for start in range(0, len(chunk), _TOGETHER):
             items = chunk[start : start + _TOGETHER]
             small = [isinstance(item, Instance) and quick.fits(item.packets, len(item.wants)) for item in items]

@@ -66,9 +66,11 @@ class _Cache(caching.FunctionCache):
         loaded = None
         with contextlib.suppress(Exception):  # an unreadable entry is a miss
             loaded = self._load_overload(sig, target_context)
-        if loaded is None:
-            _note_miss()
-        return loaded
+        # Two processes that compile at once can leave one signature's code filed under another.
+        if loaded is not None and tuple(loaded.signature.args) == tuple(sig):
+            return loaded
+        _note_miss()
+        return None
 
     def save_overload(self, sig: Any, data: Any) -> None:
         with contextlib.suppress(OSError):  # a full disk costs only the next run's time
