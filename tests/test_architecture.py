@@ -6,7 +6,7 @@ import pytest
 from support import ROOT
 
 LAYERS = [
-    {"_version", "_runtime"},
+    {"_version", "__version__", "_runtime"},
     {"_fields"},
     {"_instances"},
     {"encoders"},

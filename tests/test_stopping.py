@@ -83,7 +83,9 @@ def test_the_time_limit_holds(engine, jobs, tmp_path):
 def test_a_crash_costs_only_its_own_instance(engine, jobs, tmp_path):
     path = write_instances(tmp_path / "in.jsonl", [*HARD[:jobs], EASY])
     with start("solve", path, "--engine", engine, "--jobs", jobs, "--time-limit", 5, "--format", "jsonl") as process:
-        until(lambda: len(found := process.children()) == jobs and found)[0].kill()
+        victim = until(lambda: len(found := process.children()) == jobs and found)[0]
+        until(lambda: victim.cpu_times().user > 0.3)  # one that dies before it is given work is just replaced
+        victim.kill()
         output, errors = process.communicate(timeout=60)
     results = records(output)
     assert (process.returncode, len(results), results[-1]["u_q"]) == (3, jobs + 1, 3)

@@ -114,7 +114,7 @@ def _remote_call() -> Callable[[str, bytes], tuple[str | None, Any]]:
         import distributed
 
         try:
-            from dlnc_exact._version import __version__ as installed
+            from dlnc_exact import __version__ as installed  # the public name, which every version has
         except ImportError:
             return None, distributed.get_worker().address
         if installed != version:
