@@ -73,6 +73,16 @@ def galois_decodes(instance, q, matrix):
     return all(np.linalg.matrix_rank(array[:, list(want)]) == len(want) for want in set(instance.wants) if want)
 
 
+def is_forest(edges):
+    tree = {}
+    for a, b in edges:
+        one, other = tree.get(a, {a}), tree.get(b, {b})
+        if b in one:
+            return False
+        tree.update(dict.fromkeys(one | other, one | other))
+    return True
+
+
 def brute_feasible(instance, q, rows):
     """Try every column for every packet in turn. Only one largest Wants set and the scale of columns are fixed."""
     if rows < instance.w_max or instance.w_max == 0:

@@ -6,7 +6,7 @@ from math import comb
 
 import numpy as np
 import pytest
-from support import dense, equal_size, uniform
+from support import dense, equal_size, is_forest, uniform
 
 from dlnc_exact import Instance, algorithm1, solve
 from dlnc_exact._engines.graphic import best_graphic, search, state
@@ -14,16 +14,6 @@ from dlnc_exact._engines.graphic.reductions import peelable
 from dlnc_exact._instances.families import take_minor
 from dlnc_exact._instances.question import Feasible, Infeasible, Minor, Question, finish, whole
 from dlnc_exact._runtime.budget import Budget, Limits
-
-
-def is_forest(edges):
-    tree = {}
-    for a, b in edges:
-        one, other = tree.get(a, {a}), tree.get(b, {b})
-        if b in one:
-            return False
-        tree.update(dict.fromkeys(one | other, one | other))
-    return True
 
 
 def serves(instance, edges, rows):

@@ -8,7 +8,7 @@ from itertools import combinations
 
 import numpy as np
 import pytest
-from support import dense, equal_size, galois_decodes, galois_field
+from support import dense, equal_size, galois_decodes, galois_field, is_forest
 
 from dlnc_exact import InputError, Instance, algorithm1, solve, theory
 from dlnc_exact.theory import Matroid, corollary1, decode, drop_spare_rows, encode, table1, uniform_instance
@@ -16,16 +16,6 @@ from dlnc_exact.theory import Matroid, corollary1, decode, drop_spare_rows, enco
 
 def subsets(count):
     return sorted(s for size in range(count + 1) for s in combinations(range(count), size))
-
-
-def is_forest(edges):
-    tree = {}
-    for a, b in edges:
-        one, other = tree.get(a, {a}), tree.get(b, {b})
-        if b in one:
-            return False
-        tree.update(dict.fromkeys(one | other, one | other))
-    return True
 
 
 @pytest.mark.parametrize("module", ["_coding", "_graphs", "_matroid", "_rows", "_uniform"])

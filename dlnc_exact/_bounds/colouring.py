@@ -113,7 +113,7 @@ class ConflictGraph:
             formula, has = encode_colouring(self.adjacent, self.points, order, len(clique), question.budget)
         except TooLargeError:
             return Unknown()
-        verdict = yield from cadical.solve(formula, question.budget, question.prove, {})
+        verdict = yield from cadical.solve(formula, question.budget, question.prove)
         if isinstance(verdict, cadical.Model):
             return self._coloured(np.isin(has, verdict.literals).argmax(axis=1))
         if isinstance(verdict, Unknown):

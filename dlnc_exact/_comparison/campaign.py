@@ -69,7 +69,7 @@ def _groups(instances: Iterable[Labelled], fields: Sequence[int]) -> Iterator[tu
         for q in fields or labels or (2,):
             lower, upper = labels.get(q) or (instance.w_max, instance.packets if instance.w_max else 0)
             entry = Entry(position, instance, lower, upper, stored=q in labels)
-            if instance.packets > quick.MAX_PACKETS or instance.receivers > quick.MAX_RECEIVERS:
+            if not quick.fits(instance.packets, instance.receivers):
                 yield q, [entry]
                 continue
             waiting[q].append(entry)

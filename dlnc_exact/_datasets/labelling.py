@@ -52,7 +52,7 @@ class Labelling:
         """Joined, they hold each matrix from its `place`."""
         self.entry_count = 0
         self.unusual: dict[int, list[dict[str, Any]]] = {}
-        small = task.model.packets <= quick.MAX_PACKETS and task.model.receivers <= quick.MAX_RECEIVERS
+        small = quick.fits(task.model.packets, task.model.receivers)
         self.first_matrices = [self._first_try(j) for j in range(shape[1])] if small else []
 
     def finish(self, quota: int, must_stop: Callable[[], bool]) -> tuple[Rows, int]:

@@ -25,16 +25,14 @@ class Refuted:
     drat: bytes | None
 
 
-def solve(
-    formula: Formula, budget: Budget, prove: bool, options: dict[str, int]
-) -> Generator[int, None, Model | Refuted | Unknown]:
+def solve(formula: Formula, budget: Budget, prove: bool) -> Generator[int, None, Model | Refuted | Unknown]:
     # A conflict takes longer in a larger formula, and other methods may be waiting for their turn.
     heaviness = 1 + formula.size // _LIGHT_FORMULA
     conflicts = _FIRST_SLICE // heaviness
     try:
         with borrowed() as child:
             child.preload("pysat.solvers")
-            child.call(budget.seconds_left, cadical_process.load, formula.packed(), options, prove)
+            child.call(budget.seconds_left, cadical_process.load, formula.packed(), prove)
             yield _NODES_PER_CLAUSE * formula.size
             while allowed := budget.conflicts_allowed(conflicts):
                 verdict = child.call(budget.seconds_left, cadical_process.run, allowed)

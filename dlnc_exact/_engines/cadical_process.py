@@ -12,14 +12,13 @@ _MAX_BINARY_PROOF = 40_000_000
 _solver: Any = None
 
 
-def load(blocks: list[tuple[int, bytes]], options: dict[str, int], prove: bool) -> None:
+def load(blocks: list[tuple[int, bytes]], prove: bool) -> None:
     from pysat.solvers import Cadical195
 
     global _solver
     if _solver is not None:
         _solver.delete()
     _solver = Cadical195(with_proof=prove)
-    _solver.configure(options)
     add = _solver.add_clause
     for length, literals in blocks:
         for clause in zip(*[iter(array("i", literals))] * length, strict=True):

@@ -44,7 +44,7 @@ def _solve(instance: Instance, q: int, rows: int, conflicts: int, threads: int) 
     parameters.num_workers = threads
     parameters.max_number_of_conflicts = conflicts
     parameters.catch_sigint_signal = False
-    # Presolve has given wrong answers in OR-Tools 9.15, and on these models it costs more than it saves.
+    # Wrong answers from presolve are reported against OR-Tools 9.15.
     parameters.cp_model_presolve = False
     parameters.cp_model_probing_level = parameters.symmetry_level = parameters.linearization_level = 0
     status = solver.solve(encoded.model)

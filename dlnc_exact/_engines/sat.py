@@ -5,15 +5,13 @@ from dlnc_exact._instances.question import Attempt, Feasible, Infeasible, Proof,
 from dlnc_exact._runtime.errors import TooLargeError
 from dlnc_exact.encoders._cnf import build_cnf
 
-_OPTIONS: dict[str, int] = {}
-
 
 def attempt(question: Question) -> Attempt:
     try:
         cnf = build_cnf(question.instance, question.q, question.rows, question.budget)
     except TooLargeError as error:
         return Unknown(f"sat: {error}")
-    verdict = yield from cadical.solve(cnf._formula, question.budget, question.prove, _OPTIONS)
+    verdict = yield from cadical.solve(cnf._formula, question.budget, question.prove)
     if isinstance(verdict, cadical.Model):
         return Feasible(cnf.decode(verdict.literals))
     if isinstance(verdict, cadical.Refuted):

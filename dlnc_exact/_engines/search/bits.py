@@ -8,7 +8,6 @@ from numba.extending import intrinsic, models, register_model
 
 _WORD = ir.IntType(64)
 
-Bits = Any
 Width = tuple[int, ...]
 """A tuple as long as the set has words: its length is part of its type, and so known when compiling."""
 
