@@ -1,5 +1,6 @@
 """The back end on a Dask cluster. Everything travels over the network, so no file system need be shared."""
 
+import asyncio
 import contextlib
 import logging
 import os
@@ -7,6 +8,8 @@ import pickle
 import secrets
 import time
 from collections.abc import Callable
+from concurrent.futures import CancelledError, Future
+from queue import Empty, SimpleQueue
 from typing import Any
 
 from dlnc_exact._executor.calls import Call, ConnectionLost, Executor
@@ -16,7 +19,6 @@ from dlnc_exact._runtime.errors import InputError
 from dlnc_exact._version import __version__
 
 _CONNECT_SECONDS = "10s"
-_POLL_SECONDS = 0.01
 _RECOUNT_SECONDS = 1.0
 _FETCH_SECONDS = 0.05
 _MAILBOX_SIZE = 128
@@ -37,6 +39,8 @@ class Cluster(Executor):
         self.address = address
         self._client = _connect(address)
         self._futures: dict[Call[Any], Any] = {}
+        self._arrivals: SimpleQueue[tuple[Call[Any], Any, Future[Any]]] = SimpleQueue()
+        """From the client's own thread: calls, each with the Dask future of one start and what was fetched for it."""
         self._threads: int | None = None
         self._counted = 0.0
         self._entry = _entry_point()
@@ -67,22 +71,30 @@ class Cluster(Executor):
             import distributed
 
             self._mailbox = self._ask(distributed.Queue, self._name, client=self._client, maxsize=_MAILBOX_SIZE)
-        self._futures[call] = self._ask(
-            self._client.submit, self._entry, __version__, key, request, self._name, key=key
-        )
+        future = self._ask(self._client.submit, self._entry, __version__, key, request, self._name, key=key)
+        self._futures[call] = future
+        # Fetched in the background, since an answer can take long: its worker may have just died with it.
+        fetching = asyncio.run_coroutine_threadsafe(_value_of(future), self._client.loop.asyncio_loop)
+        fetching.add_done_callback(lambda fetched: self._arrivals.put((call, future, fetched)))
 
     def _collect(self, seconds: float) -> None:
-        # A call's reports reach the scheduler before its answer does, so they are fetched after it. Asking for an
-        # answer can itself take long: if its worker has just died, Dask runs the whole call again meanwhile.
-        answers = {call: self._receive(future) for call, future in self._futures.items() if future.done()}
+        # A call's reports reach the scheduler before its answer does, so they are fetched after it.
         listening = {future.key: call for call, future in self._futures.items() if call.on_report is not None}
+        answers = self._answers(min(seconds, _FETCH_SECONDS) if listening else seconds)
         if listening and (any(call.on_report for call in answers) or time.monotonic() > self._fetched + _FETCH_SECONDS):
             self._fetch_reports(listening)
-        if not answers and seconds:
-            time.sleep(min(seconds, _POLL_SECONDS))
         for call, (mark, pickled) in answers.items():
             if call in self._futures and (call.on_report is None or self._is_next(call, *mark)):
                 self._end(call, *pickle.loads(pickled))
+
+    def _answers(self, seconds: float) -> dict[Call[Any], tuple[tuple[str, int], bytes]]:
+        """Those that have arrived, waiting that long for the first."""
+        arrived = []
+        with contextlib.suppress(Empty):
+            arrived.append(self._arrivals.get(timeout=seconds))
+            while True:
+                arrived.append(self._arrivals.get_nowait())
+        return {call: self._receive(fetched) for call, future, fetched in arrived if self._futures.get(call) is future}
 
     def _fetch_reports(self, listening: dict[str, Call[Any]]) -> None:
         self._fetched = time.monotonic()
@@ -103,12 +115,12 @@ class Cluster(Executor):
         self._finish(call, value, error)
         self._stop(call)
 
-    def _receive(self, future: Any) -> tuple[tuple[str, int], bytes]:
+    def _receive(self, fetched: Future[Any]) -> tuple[tuple[str, int], bytes]:
         """The mark of an answer, and its pickled value and error."""
         import distributed
 
         try:
-            version, answer = self._ask(future.result)
+            version, answer = self._ask(fetched.result)
         except distributed.KilledWorker:  # Dask has already tried it on several
             return ("", 0), pickle.dumps((None, Crashed(_DIED)))
         if version != __version__:
@@ -123,8 +135,6 @@ class Cluster(Executor):
 
     def _ask(self, function: Callable[..., Any], *args: Any, **keywords: Any) -> Any:
         """Dask has many ways to say that the scheduler is gone."""
-        from concurrent.futures import CancelledError
-
         try:
             return function(*args, **keywords)
         except Exception as error:
@@ -140,6 +150,10 @@ class Cluster(Executor):
             if self._mailbox is not None:
                 self._mailbox.close()
             self._client.close(timeout=0.5)
+
+
+async def _value_of(future: Any) -> Any:
+    return await future
 
 
 def _connect(address: str) -> Any:

@@ -1,6 +1,8 @@
 """A call that Dask starts again must never mix the messages of two starts. The scheduler here is a mock."""
 
+import asyncio
 import pickle
+import threading
 from types import SimpleNamespace
 
 import pytest
@@ -10,6 +12,55 @@ from dlnc_exact._executor import cluster
 from dlnc_exact._runtime.child import Crashed
 
 distributed = pytest.importorskip("distributed")
+
+
+class Future:
+    def __init__(self, key, fetch):
+        self.key, self.fetch = key, fetch
+
+    def __await__(self):
+        return self.fetch().__await__()
+
+    def release(self):
+        pass
+
+
+@pytest.fixture
+def connect(monkeypatch):
+    """Gives an executor whose client submits by the function given, and has a loop on its own thread as Dask's has."""
+    loop = asyncio.new_event_loop()
+    thread = threading.Thread(target=loop.run_forever)
+    thread.start()
+
+    def connect(submit):
+        client = SimpleNamespace(submit=submit, nthreads=lambda: {"worker": 1}, loop=SimpleNamespace(asyncio_loop=loop))
+        monkeypatch.setattr(cluster, "_connect", lambda address: client)
+        return cluster.Cluster("mock")
+
+    yield connect
+    loop.call_soon_threadsafe(loop.stop)
+    thread.join()
+    loop.close()
+
+
+def test_an_answer_that_is_slow_to_fetch_holds_up_no_other(connect):
+    """As when its worker died just after the call ended."""
+    gate, keys = asyncio.Event(), []
+
+    def submit(*arguments, key):
+        async def result():
+            if key == keys[0]:
+                await gate.wait()
+            return __version__, (("a", 0), pickle.dumps((keys.index(key), None)))
+
+        keys.append(key)
+        return Future(key, result)
+
+    executor = connect(submit)
+    slow, quick = executor.submit(abs, 0), executor.submit(abs, 1)
+    assert executor.wait([slow, quick]) == [quick]
+    executor._client.loop.asyncio_loop.call_soon_threadsafe(gate.set)
+    assert [call.result() for call in [*executor.wait([slow]), quick]] == [0, 1]
 
 
 @pytest.mark.parametrize(
@@ -23,7 +74,7 @@ distributed = pytest.importorskip("distributed")
         ([("a", 1)], [], ("a", 2), []),
     ],
 )
-def test_a_value_counts_only_after_all_the_reports_of_its_own_start(early, late, answer, heard, monkeypatch):
+def test_a_value_counts_only_after_all_the_reports_of_its_own_start(early, late, answer, heard, connect, monkeypatch):
     """`late` reports arrive while the answer is being fetched. `heard` is None where the value is to be accepted."""
     mailbox, reports = [], []
 
@@ -31,20 +82,18 @@ def test_a_value_counts_only_after_all_the_reports_of_its_own_start(early, late,
         def post(marks):
             mailbox.extend((key, *mark, pickle.dumps(mark)) for mark in marks)
 
-        def result():
+        async def result():
             post(late)
             return __version__, (answer, pickle.dumps(("value", None)))
 
         post(early)
-        return SimpleNamespace(key=key, done=lambda: True, result=result, release=lambda: None)
+        return Future(key, result)
 
     def fetch(batch):
         return [mailbox.pop(0) for _ in list(mailbox)]
 
-    client = SimpleNamespace(submit=submit, nthreads=lambda: {"worker": 1})
-    monkeypatch.setattr(cluster, "_connect", lambda address: client)
     monkeypatch.setattr(distributed, "Queue", lambda *name, **options: SimpleNamespace(get=fetch))
-    executor = cluster.Cluster("mock")
+    executor = connect(submit)
     (call,) = executor.wait([executor.submit(abs, 1, on_report=reports.append)])
     if heard is None:
         assert (call.result(), reports) == ("value", early + late)
