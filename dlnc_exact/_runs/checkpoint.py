@@ -25,7 +25,7 @@ from dlnc_exact._instances.instance import Instance
 from dlnc_exact._runs.standing_json import from_json, to_json
 from dlnc_exact._runtime import notices
 from dlnc_exact._runtime.errors import InputError
-from dlnc_exact._runtime.files import write_whole
+from dlnc_exact._runtime.files import Syncer, write_whole
 from dlnc_exact._runtime.locks import holding
 
 CHECKPOINT_FORMAT = 1
@@ -33,7 +33,6 @@ CHECKPOINT_FORMAT = 1
 _HEADER, _LOG, _SEARCHES = "dlnc-checkpoint.json", "dlnc-standings.log", "searches"
 _QUICK_SECONDS, _FLUSH_SECONDS = 0.05, 1.0
 """Quick records are written together, which costs far less. A kill loses only about a second's worth of them."""
-_SYNC_SECONDS = 3.0
 _CHECKSUM_DIGITS = 8
 
 
@@ -71,7 +70,7 @@ class Checkpoint:
         """Where in the log each key's standing lies, for those that earlier runs left."""
         self._torn = self._failed = False
         self._unwritten: list[tuple[str, Standing]] = []
-        self._flushed = self._synced = time.monotonic()
+        self._flushed, self._syncer = time.monotonic(), Syncer()
         self._read_log()
 
     @property
@@ -136,9 +135,7 @@ class Checkpoint:
             while line:
                 line = line[self._log.write(line) :]
             self._torn = False
-            if time.monotonic() > self._synced + _SYNC_SECONDS:
-                os.fsync(self._log.fileno())
-                self._synced = time.monotonic()
+            self._syncer.wrote(self._log)
         except OSError as error:
             self.note_failure(error)
 

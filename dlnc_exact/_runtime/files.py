@@ -6,8 +6,12 @@ import re
 import secrets
 import stat
 import tempfile
+import time
 from collections.abc import Iterator
 from pathlib import Path
+from typing import IO
+
+_SYNC_SECONDS = 3.0
 
 
 @contextlib.contextmanager
@@ -35,6 +39,18 @@ def atomic(path: Path) -> Iterator[Path]:
 def write_whole(path: Path, content: bytes | str) -> None:
     with atomic(path) as draft:
         draft.write_bytes(content.encode() if isinstance(content, str) else content)
+
+
+class Syncer:
+    """Forces a growing file to disk every few seconds, in case the machine goes down."""
+
+    def __init__(self) -> None:
+        self._synced = time.monotonic()
+
+    def wrote(self, file: IO[bytes]) -> None:
+        if time.monotonic() >= self._synced + _SYNC_SECONDS:
+            os.fsync(file.fileno())
+            self._synced = time.monotonic()
 
 
 def file_stem(name: str) -> str:

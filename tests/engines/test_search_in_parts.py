@@ -3,10 +3,12 @@
 import errno
 import hashlib
 import io
+import os
 import pickle
 import random
 import shutil
 import zlib
+from contextlib import closing
 from dataclasses import replace
 from itertools import pairwise
 
@@ -22,17 +24,18 @@ from dlnc_exact._checker.parts import Part as CheckedPart
 from dlnc_exact._checker.tree import check_parts
 from dlnc_exact._driver.proofs import write_certificate
 from dlnc_exact._engines import search
-from dlnc_exact._engines.search import engine, journal, ledger, remote, team
+from dlnc_exact._engines.search import engine, journal, ledger, opening, remote, team
 from dlnc_exact._engines.search.cover import Cover
+from dlnc_exact._engines.search.estimates import Draw, Estimate
 from dlnc_exact._engines.search.forecast import Forecast
-from dlnc_exact._engines.search.opening import Estimate, bases
+from dlnc_exact._engines.search.opening import bases
 from dlnc_exact._engines.search.problem import cost_of_posing, pose
 from dlnc_exact._engines.search.stretches import END, ROOT, Part, Stretch, StretchWalker
 from dlnc_exact._engines.search.walker import Solved, Walker
 from dlnc_exact._executor.local import InProcess
 from dlnc_exact._instances.minor import whole
 from dlnc_exact._questions.question import Feasible, Infeasible, Proof, Question, Surroundings, TreePart, finish
-from dlnc_exact._runtime import deflate, notices
+from dlnc_exact._runtime import deflate, files, notices
 from dlnc_exact._runtime.budget import Budget, Limits, OutOfBudget
 from dlnc_exact._runtime.child import Crashed
 
@@ -48,6 +51,7 @@ def told(monkeypatch):
     for module, name, value in [
         (engine, "_FIRST_TRY", 1),
         (engine, "WORTH_SENDING", 0),
+        (engine, "WORTH_SAMPLING_THERE", 0),
         (engine, "ONE_PIECE", 0),
         (ledger, "WORTH_KEEPING", 0),
         (ledger, "_IN_MEMORY", 10_000),
@@ -56,6 +60,7 @@ def told(monkeypatch):
         (team, "_STEP", 3_000),
         (team, "_ROUND", 10_000),
         (remote, "LEAST_WORK", 10_000),
+        (remote, "DISPATCH_WORK", 300),
     ]:
         monkeypatch.setattr(module, name, value)
     monkeypatch.setattr(notices, "tell", lambda text: "compiling" in text or messages.append(text))
@@ -70,7 +75,7 @@ class Workers(InProcess):
 
     def __init__(self, lose_every=0):
         super().__init__()
-        self.lose_every, self.calls = lose_every, 0
+        self.lose_every, self.calls, self.functions = lose_every, 0, set()
 
     def _collect(self, seconds):
         call, self.calls = random.Random(self.calls).choice(sorted(self._started, key=repr)), self.calls + 1
@@ -78,7 +83,11 @@ class Workers(InProcess):
             self._finish(call, error=Crashed("killed"))
         else:
             function, args = pickle.loads(pickle.dumps((call.function, call.args)))
-            self._finish(call, pickle.loads(pickle.dumps(function(*args))))
+            self.functions.add(function)
+            try:
+                self._finish(call, pickle.loads(pickle.dumps(function(*args))))
+            except Solved as solved:
+                self._finish(call, error=pickle.loads(pickle.dumps(solved)))
 
 
 def run(instance=HARD, rows=5, nodes=None, prove=True, threads=1, **surroundings):
@@ -192,9 +201,12 @@ def test_the_tree_is_the_same_however_it_is_shared(plain, spread):
     assert is_proved(answer)
     assert size(answer) == size(plain[0])
     assert executor is None or (executor.calls > 9 and not executor.out)
+    assert executor is None or executor.functions == {remote.take_samples, remote.walk_for_a_while}
 
 
-def test_a_part_that_is_always_lost_refutes_nothing():
+@pytest.mark.parametrize("sampling_from", [0, float("inf")])
+def test_a_part_that_is_always_lost_refutes_nothing(sampling_from, monkeypatch):
+    monkeypatch.setattr(engine, "WORTH_SAMPLING_THERE", sampling_from)
     executor = Workers(lose_every=1)
     assert "lost" in run(executor=executor)[0].reason
     assert not executor.out
@@ -202,12 +214,76 @@ def test_a_part_that_is_always_lost_refutes_nothing():
 
 @pytest.mark.parametrize("threads", [1, 3])
 def test_a_matrix_stops_the_rest(threads, monkeypatch):
-    monkeypatch.setattr("dlnc_exact._engines.search.opening._FIRST_PROBES", 1)
-    monkeypatch.setattr("dlnc_exact._engines.search.opening._SHARE", 0)
+    monkeypatch.setattr(opening, "_FIRST_PROBES", 1)
+    monkeypatch.setattr(opening, "_SHARE", 0)
     executor = Workers() if threads == 1 else None
     answer, _ = run(SOLVABLE, threads=threads, executor=executor)
     assert galois_decodes(SOLVABLE, 2, answer.matrix)
     assert executor is None or (executor.calls and not executor.out)
+
+
+def test_a_sample_on_a_worker_can_find_the_matrix(monkeypatch):
+    monkeypatch.setattr(opening, "_FIRST_PROBES", 1)
+    monkeypatch.setattr(opening, "_SHARE", 100)
+    executor = Workers()
+    assert galois_decodes(SOLVABLE, 2, run(SOLVABLE, executor=executor)[0].matrix)
+    assert (executor.functions, executor.out) == ({remote.take_samples}, 0)
+
+
+def test_closing_an_attempt_calls_its_samples_back():
+    executor = Workers()
+    attempt = search.attempt(Question(HARD, 2, 5, surroundings=Surroundings(executor=executor)))
+    while not executor.out:
+        next(attempt)
+    attempt.close()
+    assert (executor.functions, executor.out) == ({remote.take_samples}, 0)
+
+
+@pytest.mark.parametrize("workers", [2, 100, 1000])
+def test_a_call_keeps_its_worker_busy_while_the_others_get_theirs(workers):
+    for work_left in (0, 1e5, 1e7, 1e9, 1e12, float("inf")):
+        work = remote.call_work(work_left, workers, prove=False)
+        assert work + 1 >= remote.DISPATCH_WORK * min(workers, work_left / work)
+        assert work <= max(min(work_left / 4, remote.MOST_WORK), remote.LEAST_WORK)
+
+
+def test_workers_are_kept_busy_though_the_estimate_says_that_nothing_is_left(monkeypatch):
+    monkeypatch.setattr(Forecast, "work_left", 0)
+    monkeypatch.setattr(remote, "_SPARE", 1)
+    monkeypatch.setattr(remote, "_LEAST_LEFT", 1)
+    executor, out = Workers(), []
+    assert is_proved(run(executor=executor, report=lambda progress: out.append((progress.nodes_done, executor.out)))[0])
+    assert max(calls for done, calls in out if done) == executor.slots
+
+
+def test_calls_end_before_the_time_limit():
+    executor = Workers()
+    question = Question(HARD, 2, 5, Budget(Limits(seconds=6)), surroundings=Surroundings(executor=executor))
+    with closing(search.attempt(question)) as attempt:
+        while not (walks := [call for call in executor._started if call.function is remote.walk_for_a_while]):
+            next(attempt)
+        assert all(call.args[-1] <= 2 for call in walks)
+
+
+def test_restarts_take_a_small_share_of_a_long_refutation(plain, monkeypatch):
+    monkeypatch.setattr(engine, "_HUGE", 0)
+    monkeypatch.setattr(engine, "_RESTART_PROBES", 20)
+    answer, work = run()
+    assert is_proved(answer)
+    assert plain[1] < work < 1.1 * plain[1]
+
+
+@pytest.mark.parametrize("samples_lost", [False, True])
+def test_a_search_keeps_the_opening_of_its_finished_parts(plain, tmp_path, monkeypatch, samples_lost):
+    """As when the next run is of a version that chooses differently."""
+    with monkeypatch.context() as patch:
+        if samples_lost:
+            patch.setattr(ledger.Ledger, "remember", lambda self, taken: self.estimates.update({taken.draw: taken}))
+        assert run(nodes=3 * plain[1] // 4, checkpoint=tmp_path)[0] is None
+    monkeypatch.setattr(opening, "_SHARE", 0)
+    answer, work = run(checkpoint=tmp_path)
+    assert is_proved(answer)
+    assert work < plain[1] // 3
 
 
 @pytest.mark.parametrize("prove", [False, True])
@@ -276,9 +352,9 @@ def test_a_checkpoint_of_a_search_that_branched_differently(plain, tmp_path, tol
         problem.layout.slackness[: HARD.packets] = problem.layout.slackness[: HARD.packets][::-1] // 8 + 1
         return problem
 
-    def no_choice(walkers, best, samples):
+    def no_choice(problem, best, sampler, ledger):
         yield 1
-        return replace(best, opening=list(HARD.wants[0]))
+        return replace(best, draw=best.draw._replace(opening=tuple(HARD.wants[0])))
 
     monkeypatch.setattr(engine, "choose", no_choice)
     with monkeypatch.context() as patch:
@@ -292,9 +368,11 @@ def test_a_stored_checkpoint_of_format_1_is_read(tmp_path):
     (record,) = records((SAMPLES / "results-2/results.jsonl").read_text())
     instance, folder = Instance(record["wants"]), shutil.copytree(SAMPLES / "search-parts-1", tmp_path / "c")
     question = Question(instance, 2, 5, prove=True, surroundings=Surroundings(folder))
+    stored = [path.read_bytes() for path in folder.iterdir()]
     (cover,) = ledger.Ledger(question, pose(question))._covers.values()
     assert not cover.gaps()
     assert proves(finish(search.attempt(question)), instance, 2, 5)
+    assert [path.read_bytes() for path in folder.iterdir()] == stored  # nothing was searched again
 
 
 def fill_disk(monkeypatch, kind):
@@ -336,6 +414,15 @@ def test_a_proof_that_is_damaged_on_disk_is_not_written(tmp_path):
     assert [path.name for path in tmp_path.iterdir()] == ["kept"]
 
 
+def test_parts_are_forced_to_disk_as_they_come(tmp_path, monkeypatch):
+    sizes = []
+    monkeypatch.setattr(files, "_SYNC_SECONDS", 0)
+    monkeypatch.setattr(os, "fsync", lambda descriptor: sizes.append(os.fstat(descriptor).st_size))
+    run(checkpoint=tmp_path)
+    assert len(sizes) > 5
+    assert sizes[-1] == next(tmp_path.iterdir()).stat().st_size
+
+
 def test_a_short_search_leaves_no_file(tmp_path, monkeypatch):
     monkeypatch.setattr(ledger, "WORTH_KEEPING", 10**7)
     assert is_proved(run(checkpoint=tmp_path / "kept")[0])
@@ -356,5 +443,5 @@ def test_the_estimate_follows_the_search(monkeypatch):
 def test_a_tree_of_astronomical_size_has_a_forecast():
     seen = []
     question = Question(uniform(2, 4), 2, 2, surroundings=Surroundings(report=seen.append))
-    Forecast(question, Estimate([0], np.array([1e200]), 1.0), Cover()).report(1)
+    Forecast(question, Estimate(Draw((0,), 1, 0), np.array([1e200]), 1.0), Cover()).report(1)
     assert 1e50 < seen[0].nodes_left < 1e200

@@ -146,13 +146,14 @@ def a_hard_one_is_recalled_and_cut_into_parts(cluster, tmp_path, monkeypatch, ea
     """A worker is killed as soon as two parts are out."""
     from dlnc_exact._engines.search import engine, remote
 
-    def counting_turn(team, turn=remote.RemoteTeam._turn):
+    def counting_turn(team, work_left, turn=remote.RemoteTeam._turn):
         if cluster.tasks_out() >= 2:
             doomed.kill()
-        return turn(team)
+        return turn(team, work_left)
 
     monkeypatch.setattr(remote.RemoteTeam, "_turn", counting_turn)
     monkeypatch.setattr(engine, "WORTH_SENDING", 0)
+    monkeypatch.setattr(engine, "WORTH_SAMPLING_THERE", 0)
     monkeypatch.setattr(dispatcher, "_WORTH_RECALLING", 1e-9)
     hard = equal_size(random.Random(0), 27, 5, 104, "hard")
     folders = {"certify": tmp_path / "proofs", "checkpoint": tmp_path / "recalled"}

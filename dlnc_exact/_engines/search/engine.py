@@ -1,13 +1,17 @@
 """The search as an engine. It makes a short first try; if that does not settle the question, it searches in parts."""
 
-from collections.abc import Callable, Generator
+from collections.abc import Callable
+from contextlib import closing
+from functools import partial
 
 import numpy as np
 
+from dlnc_exact._engines.search.cover import Cover
 from dlnc_exact._engines.search.descent import EXHAUSTED, FOUND
+from dlnc_exact._engines.search.estimates import Estimate, Sampler, draws_for, sample_here
 from dlnc_exact._engines.search.forecast import Forecast
 from dlnc_exact._engines.search.ledger import Ledger
-from dlnc_exact._engines.search.opening import CANDIDATES, Estimate, bases, choose, estimates, first_look
+from dlnc_exact._engines.search.opening import CANDIDATES, Choice, bases, choose, first_look
 from dlnc_exact._engines.search.problem import Problem, cost_of_posing, pose
 from dlnc_exact._engines.search.stretches import StretchWalker
 from dlnc_exact._engines.search.team import Team
@@ -15,17 +19,21 @@ from dlnc_exact._engines.search.walker import Solved, Walker
 from dlnc_exact._fields.field import ENTRY
 from dlnc_exact._instances.minor import whole
 from dlnc_exact._questions.question import Attempt, Feasible, Infeasible, Proof, Question, Unknown
-from dlnc_exact._questions.race import Runner, race
+from dlnc_exact._questions.race import Fading, Runner, race
 from dlnc_exact._runtime import notices
 from dlnc_exact._runtime.budget import OutOfBudget
+from dlnc_exact._runtime.child import Crashed
 from dlnc_exact._runtime.errors import CheckError, TooLargeError
 
 _FIRST_TRY = 50_000
-_HOPELESS = 1e10
-"""Past this many nodes a tree will not be finished soon, and half the effort goes to looking elsewhere in it."""
+_HUGE = 1e10
+"""Past this many nodes a walk stays long in one corner of the tree, and restarts look for a solution elsewhere."""
 _RESTART_PROBES = 300
+_RESTART_SHARE = 0.03
 WORTH_SENDING = 10_000_000
 """A tree of fewer nodes is finished here before an executor's workers would be ready."""
+WORTH_SAMPLING_THERE = 200_000_000
+"""With fewer nodes, the rounds of samples that choose the opening are too short to share out."""
 ONE_PIECE = 2_000_000
 """A tree of fewer nodes, about a megabyte, needs no parts in its certificate."""
 
@@ -52,33 +60,41 @@ def attempt(question: Question, on_estimate: Callable[[float], object] = lambda 
         return (yield from _search_at_length(question, scout, on_estimate))
     except Solved as solved:
         return Feasible(problem.matrix(solved.points, question.rows))
+    except Crashed as crash:
+        return Unknown(str(crash))
 
 
 def _search_at_length(question: Question, scout: Walker, on_estimate: Callable[[float], object]) -> Attempt:
     problem, budget = scout.problem, question.budget
     ledger = Ledger(question, problem)
     walkers = [scout, *(Walker(problem, budget, thread) for thread in range(1, question.threads))]
-    rough = yield from first_look(scout, ledger)
+    rough = yield from first_look(bases(problem, 1)[0], partial(sample_here, walkers), ledger)
     on_estimate(rough.size)
     plan = yield from _plan(question, walkers, rough, ledger)
     team = [StretchWalker(walker, plan.opening, question.prove) for walker in walkers]
     ledger.begin(team[0])
     runners = [Runner(_walk(question, team, plan, ledger))]
-    if plan.size > _HOPELESS and ledger.cover.gaps():
-        runners.append(Runner(_restart(Walker(problem, budget), first_seed=ledger.cover.nodes)))
+    if plan.size > _HUGE and ledger.cover.gaps():
+        runners.append(_restarts(question, Walker(problem, budget), plan, ledger.cover))
     return (yield from race(runners))
 
 
-def _plan(question: Question, walkers: list[Walker], rough: Estimate, ledger: Ledger) -> Generator[int, None, Estimate]:
-    forecast, choosing = Forecast(question, rough, ledger.cover), choose(walkers, rough, ledger)
-    while True:
-        try:
-            work = next(choosing)
-        except StopIteration as stop:
-            plan: Estimate = stop.value
-            return plan
-        forecast.report(work)
-        yield work
+def _plan(question: Question, walkers: list[Walker], rough: Estimate, ledger: Ledger) -> Choice:
+    sampler: Sampler = partial(sample_here, walkers)
+    if (executor := question.surroundings.executor) and rough.size > WORTH_SAMPLING_THERE:
+        from dlnc_exact._engines.search.remote import sample_there
+
+        sampler = partial(sample_there, question, executor)
+    forecast = Forecast(question, rough, ledger.cover)
+    with closing(choose(walkers[0].problem, rough, sampler, ledger)) as choosing:
+        while True:
+            try:
+                work = next(choosing)
+            except StopIteration as stop:
+                plan: Estimate = stop.value
+                return plan
+            forecast.report(work)
+            yield work
 
 
 def _walk(question: Question, walkers: list[StretchWalker], plan: Estimate, ledger: Ledger) -> Attempt:
@@ -91,8 +107,7 @@ def _walk(question: Question, walkers: list[StretchWalker], plan: Estimate, ledg
             from dlnc_exact._engines.search.remote import RemoteTeam
 
             team.stop()
-            if lost := (yield from RemoteTeam(question, surroundings.executor, walkers[0], ledger).walk(forecast)):
-                return lost
+            yield from RemoteTeam(question, surroundings.executor, walkers[0], ledger).walk(forecast)
             break
         spent = team.advance()
         try:
@@ -108,10 +123,17 @@ def _walk(question: Question, walkers: list[StretchWalker], plan: Estimate, ledg
     return Infeasible("search", whole(question.instance), _proof(problem, ledger))
 
 
+def _restarts(question: Question, walker: Walker, plan: Estimate, cover: Cover) -> Runner:
+    """They have half of the time at first, but only a small share of what the whole tree takes, over all runs."""
+    allowance = (_RESTART_SHARE * plan.size - cover.work) / question.threads
+    return Runner(_restart(walker, first_seed=cover.nodes), fading=Fading(allowance, _RESTART_SHARE / 3))
+
+
 def _restart(walker: Walker, first_seed: int) -> Attempt:
     """Sample the tree from one basis after another, until a sample runs into a solution."""
+    openings = bases(walker.problem, CANDIDATES)
     for seed in range(first_seed, first_seed + (1 << 30), CANDIDATES):
-        yield from estimates([walker], bases(walker.problem, CANDIDATES), _RESTART_PROBES, seed)
+        yield from sample_here([walker], draws_for(openings, _RESTART_PROBES, seed), lambda estimate: None)
     return Unknown()
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from dlnc_exact._engines.search.cover import Cover
 from dlnc_exact._engines.search.descent import EXHAUSTED, PAUSED
-from dlnc_exact._engines.search.opening import Estimate
+from dlnc_exact._engines.search.estimates import Estimate
 from dlnc_exact._engines.search.stretches import Stretch, StretchWalker
 from dlnc_exact._engines.search.walker import Walker
 from dlnc_exact._questions.question import Question, SearchProgress
@@ -43,6 +43,11 @@ class Forecast:
         self._variance = self._left**2
         self._random = np.random.default_rng(cover.nodes)
 
+    @property
+    def work_left(self) -> float:
+        cover = self._cover
+        return self._left * (cover.work / cover.nodes if cover.work else 1)
+
     def report(self, work: int) -> None:
         """Tell the question's surroundings, after that much more work."""
         question, cover = self._question, self._cover
@@ -53,8 +58,7 @@ class Forecast:
             self._left, self._seen = max(self._left - (cover.nodes - self._seen), 0), cover.nodes
             if not self._left or clock.now() >= self._next_sample:
                 self._correct()
-        work_left = self._left * (cover.work / cover.nodes if cover.work else 1)
-        seconds = work_left * (clock.now() - self._began) / self._work if self._work else inf
+        seconds = self.work_left * (clock.now() - self._began) / self._work if self._work else inf
         progress = SearchProgress(question.instance, question.q, question.rows, cover.nodes, self._left, seconds)
         question.surroundings.report(progress)
 

@@ -15,6 +15,8 @@ from typing import IO, Any, NamedTuple
 
 import orjson
 
+from dlnc_exact._runtime.files import Syncer
+
 MARK = b"\ndlnc-exact parts 1\n"
 """Ends with the format's version."""
 _LENGTHS = struct.Struct("<II")
@@ -46,8 +48,8 @@ def _seal(*pieces: bytes) -> bytes:
 class Journal:
     """Takes an unbuffered file, and closes it when nothing refers to the journal any more."""
 
-    def __init__(self, file: IO[bytes], key: bytes) -> None:
-        self._file, self._key = file, key
+    def __init__(self, file: IO[bytes], key: bytes, syncer: Syncer | None = None) -> None:
+        self._file, self._key, self._syncer = file, key, syncer
         weakref.finalize(self, file.close)
 
     def append(self, entry: bytes) -> int:
@@ -55,6 +57,8 @@ class Journal:
         self._file.seek(0, os.SEEK_END)
         if self._file.write(entry) != len(entry):
             raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+        if self._syncer:
+            self._syncer.wrote(self._file)
         return self._file.tell() - len(entry)
 
     def read(self, offset: int) -> Entry | None:

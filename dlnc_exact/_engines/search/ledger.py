@@ -13,12 +13,13 @@ import numpy as np
 import orjson
 
 from dlnc_exact._engines.search.cover import Cover
+from dlnc_exact._engines.search.estimates import Draw, Estimate
 from dlnc_exact._engines.search.journal import Entry, Journal, sealed
-from dlnc_exact._engines.search.opening import Estimate
 from dlnc_exact._engines.search.problem import Problem
 from dlnc_exact._engines.search.stretches import END, NoSuchNode, Part, StretchWalker
 from dlnc_exact._questions.question import Question, TreePart
 from dlnc_exact._runtime import notices
+from dlnc_exact._runtime.files import Syncer
 
 RULES = 1
 """Raise this with any change to the columns that a node may take, so that older checkpoints are left alone."""
@@ -44,7 +45,7 @@ class Ledger:
         self._spool: Journal | None = None
         self._unwritten: list[bytes] = []
         self._work, self._warned = 0, False
-        self._samples: dict[tuple[tuple[int, ...], float, int], Estimate] = {}
+        self.estimates: dict[Draw, Estimate] = {}
         self._covers: dict[tuple[int, ...], Cover] = defaultdict(Cover)
         self._opening: tuple[int, ...] = ()
         self.has_proof = question.prove
@@ -57,16 +58,22 @@ class Ledger:
 
     @property
     def cover(self) -> Cover:
-        return self._covers[self._opening]
+        """Empty until `begin`."""
+        return self._covers[self._opening] if self._opening else Cover()
 
-    def recall(self, opening: list[int], probes: float, seed: int) -> Estimate | None:
-        return self._samples.get((tuple(opening), probes, seed))
+    def opening_begun(self) -> list[int]:
+        """The one under which earlier runs did the most work; empty if they finished no part."""
+        return list(max(self._covers, key=lambda opening: self._covers[opening].work, default=()))
 
-    def remember(self, estimate: Estimate, probes: float, seed: int) -> None:
+    def best_estimate(self, opening: list[int]) -> Estimate | None:
+        taken = [estimate for estimate in self.estimates.values() if estimate.opening == opening]
+        return max(taken, key=lambda estimate: estimate.draw.probes, default=None)
+
+    def remember(self, estimate: Estimate) -> None:
+        self.estimates[estimate.draw] = estimate
         if self._path:
-            head = {"opening": estimate.opening, "probes": probes, "seed": seed, "cost": estimate.nodes_per_probe}
-            entry = sealed(self._key, head, estimate.children.astype("<f8").tobytes())
-            self._save(entry, round(probes * estimate.nodes_per_probe))
+            head = {**estimate.draw._asdict(), "cost": estimate.nodes_per_probe}
+            self._save(sealed(self._key, head, estimate.children.astype("<f8").tobytes()), estimate.work)
 
     def begin(self, walker: StretchWalker) -> None:
         """Take up the parts that were done under the walker's opening, unless their routes are not in its tree."""
@@ -110,8 +117,8 @@ class Ledger:
             self._question.budget.check()  # with proofs, the file may be gigabytes
             head, opening = entry.head, tuple(entry.head["opening"])
             if "probes" in head:
-                estimate = Estimate(head["opening"], np.frombuffer(entry.body, "<f8"), head["cost"])
-                self._samples[opening, head["probes"], head["seed"]] = estimate
+                draw = Draw(opening, head["probes"], head["seed"])
+                self.estimates[draw] = Estimate(draw, np.frombuffer(entry.body, "<f8"), head["cost"])
             elif entry.body or not self.has_proof:
                 self._covers[opening].add(_part(entry), offset if self.has_proof else None)
             else:
@@ -122,7 +129,7 @@ class Ledger:
     def _open(self) -> Journal:
         assert self._path
         self._path.parent.mkdir(parents=True, exist_ok=True)
-        self._file = Journal(self._path.open("a+b", buffering=0), self._key)
+        self._file = Journal(self._path.open("a+b", buffering=0), self._key, Syncer())
         return self._file
 
     def _save(self, entry: bytes, work: int) -> int | None:

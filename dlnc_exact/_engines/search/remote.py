@@ -1,33 +1,43 @@
-"""Walking the gaps of a tree on an executor's workers, which need none of this machine's files.
+"""Sampling a tree and walking its gaps on an executor's workers, which need none of this machine's files.
 
-A call walks a stretch for a second or two, and returns a part and what is left. So a lost call costs little, and a
-large stretch keeps coming back here, where it can be cut in two whenever stretches run short.
+A call walks a stretch for a few seconds at most, and returns a part and what is left. So a lost call costs little,
+and a large stretch keeps coming back here, where it can be cut in two whenever stretches run short.
 """
 
 from collections import deque
-from collections.abc import Generator
+from collections.abc import Callable, Generator
+from contextlib import closing
 from functools import lru_cache
-from typing import NamedTuple
+from math import sqrt
+from typing import Any, Generic, NamedTuple, TypeVar
 
+from dlnc_exact._engines.search.estimates import Draw, Estimate, Keep, sample_here
 from dlnc_exact._engines.search.forecast import Forecast
 from dlnc_exact._engines.search.ledger import Ledger
 from dlnc_exact._engines.search.problem import pose
 from dlnc_exact._engines.search.stretches import Part, Stretch, StretchWalker
-from dlnc_exact._engines.search.team import PART_SECONDS
-from dlnc_exact._engines.search.walker import Solved, Walker
+from dlnc_exact._engines.search.walker import Walker
 from dlnc_exact._executor import Call, Executor
-from dlnc_exact._fields.field import Array
 from dlnc_exact._instances.instance import Instance
-from dlnc_exact._questions.question import Question, Unknown
+from dlnc_exact._questions.question import Question, finish
 from dlnc_exact._runtime import clock
 from dlnc_exact._runtime.budget import SLICE
 from dlnc_exact._runtime.child import Crashed
 
-LEAST_WORK, MOST_WORK = 1_000_000, 16_000_000
-"""Of one call."""
-_CALLS_SO_FAR = 16
-"""A call is this many times shorter than a worker's share of the search so far, so that the last ones end together."""
-_STRETCHES_PER_SLOT = 2
+T = TypeVar("T")
+
+CALL_SECONDS = 4.0
+"""The longest walk, and so the most that a checkpoint is behind on each core."""
+LEAST_WORK, MOST_WORK, MOST_WITH_PROOF = 1_000_000, 40_000_000, 8_000_000
+"""Of one call. Its proof is held in memory on the way."""
+DISPATCH_WORK = 30_000
+"""What a worker does in the 3 ms that a call takes of a scheduler's time."""
+_CALLS_A_WORKER = 4
+"""A call is this many times shorter than a worker's share of what is left, so that the last ones end together."""
+_LEAST_LEFT = 1 / 32
+"""Of the work done. Samples of a lopsided tree can keep saying that it is nearly finished."""
+_SPARE = 8
+"""Stretches kept in hand, since one can be cut only while it is here."""
 _WORK_BEFORE_A_CUT = 1_000
 """A stretch that is a single subtree has choices to give away only once the walk is inside it."""
 _CUTS_PER_TURN = 50
@@ -37,13 +47,12 @@ _NODES_PER_SECOND = 10_000_000
 _ATTEMPTS = 5
 
 
-class Tree(NamedTuple):
-    """All that a worker needs to know of a search."""
+class Subject(NamedTuple):
+    """All that a worker needs to know of a question."""
 
     instance: Instance
     q: int
     rows: int
-    opening: tuple[int, ...]
     prove: bool
 
 
@@ -51,64 +60,97 @@ Walked = tuple[Part, list[Stretch]]
 """A part, and what is left of its stretch."""
 
 
+class _Calls(Generic[T]):
+    """Calls about one question that have not come back."""
+
+    def __init__(self, question: Question, executor: Executor, function: Callable[..., T]) -> None:
+        self._subject = Subject(question.instance, question.q, question.rows, question.prove)
+        self._executor, self._function, self._budget = executor, function, question.budget
+        self._out: list[Call[T]] = []
+        self._turn_began = clock.now()
+
+    def __len__(self) -> int:
+        return len(self._out)
+
+    def submit(self, *args: Any) -> None:
+        self._out.append(self._executor.submit(self._function, self._subject, *args, attempts=_ATTEMPTS))
+
+    def values(self, seconds: float) -> list[T]:
+        """Wait that long for some. Raises Solved as a call does, and Crashed if one is lost again and again."""
+        done = self._executor.wait(self._out, seconds) if self._out else []
+        self._out = [call for call in self._out if not call.done]
+        try:
+            return [call.result() for call in done]
+        except Crashed as crash:
+            raise Crashed(f"a part of the search was lost {_ATTEMPTS} times: {crash}") from None
+
+    def end_turn(self, spent: int) -> Generator[int, None, None]:
+        self._budget.spend(spent)
+        yield 1 + int(max(clock.now() - self._turn_began, 0) * _NODES_PER_SECOND)
+        self._turn_began = clock.now()
+
+    def close(self) -> None:
+        self._executor.cancel(self._out)
+
+
+def sample_there(question: Question, executor: Executor, draws: list[Draw], keep: Keep) -> Generator[int, None, None]:
+    """A sampler that deals the samples out to the workers."""
+    with closing(_Calls(question, executor, take_samples)) as calls:
+        hands = min(executor.slots, len(draws))
+        for hand in range(hands):
+            calls.submit(draws[hand::hands])
+        while calls:
+            estimates = [estimate for value in calls.values(_WAIT_SECONDS) for estimate in value]
+            for estimate in estimates:
+                keep(estimate)
+            yield from calls.end_turn(sum(estimate.work for estimate in estimates))
+
+
 class RemoteTeam:
     def __init__(self, question: Question, executor: Executor, walker: StretchWalker, ledger: Ledger) -> None:
-        self._tree = Tree(question.instance, question.q, question.rows, tuple(walker.opening), question.prove)
-        self._executor, self._walker, self._ledger, self._budget = executor, walker, ledger, question.budget
+        self._question, self._executor, self._walker, self._ledger = question, executor, walker, ledger
         self._waiting = deque(ledger.cover.gaps())
-        self._out: list[Call[Walked | Array]] = []
+        self._calls = _Calls(question, executor, walk_for_a_while)
 
-    def walk(self, forecast: Forecast) -> Generator[int, None, Unknown | None]:
-        """Close all gaps, or say why not. Raises Solved. However it ends, no call is left out."""
-        try:
+    def walk(self, forecast: Forecast) -> Generator[int, None, None]:
+        """Close all gaps. Raises Solved or Crashed. However it ends, no call is left out."""
+        with closing(self._calls):
             while True:
-                start = clock.now()
-                spent = self._turn()
-                if not self._waiting and not self._out:
-                    return None
+                spent = self._turn(max(forecast.work_left, _LEAST_LEFT * self._ledger.cover.work))
+                if not self._waiting and not self._calls:
+                    return
                 forecast.report(spent)
-                self._budget.spend(spent)
-                yield 1 + int(max(clock.now() - start, 0) * _NODES_PER_SECOND)
-        except Crashed as crash:
-            return Unknown(f"a part of the search was lost {_ATTEMPTS} times: {crash}")
-        finally:
-            self._executor.cancel(self._out)
+                yield from self._calls.end_turn(spent)
 
-    def _turn(self) -> int:
+    def _turn(self, work_left: float) -> int:
         """Wait a little for calls, keep the workers supplied, and return the work that came in."""
-        spent = 0
-        for call in self._executor.wait(self._out, _WAIT_SECONDS) if self._out else []:
-            self._out.remove(call)
-            walked = call.result()
-            if not isinstance(walked, tuple):
-                raise Solved(walked)
-            spent += self._take_in(*walked)
-        spent += self._cut_while_short()
-        self._submit()
-        return spent
-
-    @property
-    def _is_short(self) -> bool:
-        return len(self._waiting) + len(self._out) < _STRETCHES_PER_SLOT * self._executor.slots
-
-    def _cut_while_short(self) -> int:
-        spent = 0
+        work = call_work(work_left, self._executor.workers, self._question.prove)
+        wanted = min(self._executor.slots, work_left / work) + _SPARE
+        seconds = 0 if self._should_cut(wanted) else _WAIT_SECONDS
+        spent = sum(self._take_in(*walked) for walked in self._calls.values(seconds))
         for _ in range(_CUTS_PER_TURN):
-            if not self._waiting or not self._is_short:
+            if not self._should_cut(wanted):
+                self._submit(work)
                 break
-            later = self._walker.take(self._waiting.popleft())
-            self._walker.advance(_WORK_BEFORE_A_CUT)
-            later += self._walker.give_away()
-            part, left = self._walker.stop()
-            spent += self._take_in(part, left + later)
+            spent += self._cut(self._waiting.popleft())
         return spent
 
-    def _submit(self) -> None:
-        share = self._ledger.cover.work // (_CALLS_SO_FAR * self._executor.workers)
-        work = LEAST_WORK if self._is_short else min(max(share, LEAST_WORK), MOST_WORK)
-        while self._waiting and len(self._out) < self._executor.slots:
-            stretch = self._waiting.popleft()
-            self._out.append(self._executor.submit(walk_for_a_while, self._tree, stretch, work, attempts=_ATTEMPTS))
+    def _should_cut(self, wanted: float) -> bool:
+        return bool(self._waiting) and len(self._waiting) + len(self._calls) < wanted
+
+    def _cut(self, stretch: Stretch) -> int:
+        later = self._walker.take(stretch)
+        self._walker.advance(_WORK_BEFORE_A_CUT)
+        later += self._walker.give_away()
+        part, left = self._walker.stop()
+        return self._take_in(part, left + later)
+
+    def _submit(self, work: int) -> None:
+        seconds_left = self._question.budget.seconds_left
+        # Calls that are out at the time limit are lost, so they get shorter as it nears.
+        seconds = CALL_SECONDS if seconds_left is None else min(max(seconds_left / 3, _WAIT_SECONDS), CALL_SECONDS)
+        while self._waiting and len(self._calls) < self._executor.slots:
+            self._calls.submit(self._walker.opening, self._waiting.popleft(), work, seconds)
 
     def _take_in(self, part: Part, left: list[Stretch]) -> int:
         self._ledger.add(part)
@@ -116,20 +158,31 @@ class RemoteTeam:
         return part.work
 
 
-def walk_for_a_while(tree: Tree, stretch: Stretch, work: int) -> Walked | Array:
-    """A worker's call. It returns each packet's point instead if it finds a solution."""
-    walker = StretchWalker(_walker_for(tree.instance, tree.q, tree.rows), list(tree.opening), tree.prove)
+def call_work(work_left: float, workers: int, prove: bool) -> int:
+    """Calls get shorter towards the end. But there are never so many that handing them out takes longer than one."""
+    least = min(DISPATCH_WORK * workers, sqrt(DISPATCH_WORK * work_left))
+    share = work_left / (_CALLS_A_WORKER * workers)
+    return int(min(max(share, least, LEAST_WORK), MOST_WITH_PROOF if prove else MOST_WORK))
+
+
+def take_samples(subject: Subject, draws: list[Draw]) -> list[Estimate]:
+    """A worker's call. Raises Solved."""
+    estimates: list[Estimate] = []
+    finish(sample_here([_walker_for(subject)], draws, estimates.append))
+    return estimates
+
+
+def walk_for_a_while(subject: Subject, opening: list[int], stretch: Stretch, work: int, seconds: float) -> Walked:
+    """A worker's call. Raises Solved."""
+    walker = StretchWalker(_walker_for(subject), opening, subject.prove)
     later = walker.take(stretch)
-    try:
-        while not walker.at_end and walker.work < work and clock.now() - walker.began < PART_SECONDS:
-            walker.advance(min(work, SLICE))
-    except Solved as solved:
-        return solved.points.copy()
+    while not walker.at_end and walker.work < work and clock.now() - walker.began < seconds:
+        walker.advance(min(work, SLICE))
     part, left = walker.stop()
     return part, left + later
 
 
 @lru_cache(maxsize=4)
-def _walker_for(instance: Instance, q: int, rows: int) -> Walker:
-    question = Question(instance, q, rows)
+def _walker_for(subject: Subject) -> Walker:
+    question = Question(subject.instance, subject.q, subject.rows)
     return Walker(pose(question), question.budget)
