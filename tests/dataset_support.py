@@ -10,7 +10,8 @@ import psutil
 import pyarrow.parquet as pq
 from support import COMMAND, run
 
-from dlnc_exact._datasets.reading import stored_records
+from dlnc_exact._datasets import layout
+from dlnc_exact._datasets.reading import shard_records
 
 PAPER = "--packets 15 --receivers 40 --erasure 0.2 --seed 1"
 MIXED = "--packets 8 --receivers 14,30 --weight 3 --q 2,3 --seed 2"
@@ -53,6 +54,11 @@ def shards(folder):
 
 def manifest(folder):
     return json.loads((folder / "_dataset.json").read_text())
+
+
+def stored_records(folder):
+    layout.read_manifest(folder)
+    return [record for shard in layout.shards(folder) for record in shard_records(shard)]
 
 
 def rows(folder):

@@ -11,6 +11,7 @@ from dlnc_exact._datasets import layout
 from dlnc_exact._datasets.reading import Record, shard_records
 from dlnc_exact._fields.orders import field_order
 from dlnc_exact._files import ReadOptions, is_dataset, read_chunks
+from dlnc_exact._files.datasets import tell_if_incomplete
 from dlnc_exact._files.paths import expand
 from dlnc_exact._instances.dataframes import record_in
 from dlnc_exact._instances.instance import Instance, as_instance, whole_number
@@ -66,11 +67,13 @@ def from_python(given: Any) -> Items:
 
 def _from_dataset(folder: Path) -> Items:
     try:
-        layout.read_manifest(folder)
+        manifest, found = layout.read_manifest(folder), 0
         for shard in layout.shards(folder):
             # An instance's rows, one for each field, follow one another.
             for name, rows in groupby(shard_records(shard, _NEEDED), key=lambda row: row.get("name")):
                 yield _labelled(list(rows), shard, name)
+                found += 1
+        tell_if_incomplete(str(folder), manifest, found)
     except InputError as error:
         yield error
     except OSError as error:

@@ -1,6 +1,5 @@
 """Reading a dataset's rows back, a few at a time."""
 
-import os
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from pathlib import Path
@@ -45,12 +44,6 @@ class Chunk(NamedTuple):
         return [dict(zip(keys, values, strict=True)) for values in zip(*columns, strict=True)]
 
 
-def stored_records(folder: str | os.PathLike[str]) -> Iterator[Record]:
-    """Each row as a record in plain values, unchecked. A certificate's path is relative to the folder."""
-    for shard in _shards(Path(folder)):
-        yield from shard_records(shard)
-
-
 def shard_records(shard: Path, needed: Sequence[str] | None = None) -> Iterator[Record]:
     """With `needed`, other fields may be left out."""
     return _json_records(shard) if shard.suffix == ".jsonl" else _parquet_records(shard, needed)
@@ -61,11 +54,6 @@ def shard_chunks(shard: Path) -> Iterator[Chunk]:
     for rows in _json_lists(shard) if shard.suffix == ".jsonl" else _tables(shard, None, _TOGETHER_IN_COLUMNS):
         yield Chunk(shard, first, rows)
         first += len(rows)
-
-
-def _shards(folder: Path) -> list[Path]:
-    layout.read_manifest(folder)
-    return layout.shards(folder)
 
 
 def _json_records(shard: Path) -> Iterator[Record]:

@@ -12,6 +12,7 @@ from dlnc_exact._files.strict_json import parse
 from dlnc_exact._files.text_encodings import decode
 from dlnc_exact._instances.limits import check_bytes
 from dlnc_exact._instances.record_keys import check_format
+from dlnc_exact._runtime import notices
 from dlnc_exact._runtime.errors import InputError
 
 JsonItems = Iterator[JsonItem | InputError | None]
@@ -25,7 +26,21 @@ def dataset_items(request: Request) -> JsonItems:
             check_format(manifest)
     names = sorted(os.listdir(request.path))
     shards = [name for name in names if name.startswith("part-") and name.endswith((".parquet", ".jsonl"))]
-    return each_once(item for shard in shards for item in _shard_items(request.path, shard))
+    found = 0
+    for item in each_once(item for shard in shards for item in _shard_items(request.path, shard)):
+        found += isinstance(item, tuple)
+        yield item
+    tell_if_incomplete(request.path, manifest, found)
+
+
+def tell_if_incomplete(folder: str, manifest: object, found: int) -> None:
+    """The manifest's count of instances may lag behind the shards, but never runs ahead of them."""
+    kept = manifest.get("kept") if isinstance(manifest, dict) else None
+    if isinstance(kept, int) and found < kept:
+        notices.tell(
+            f"{folder}: only {found} of its {kept} instances were read; "
+            "the generate command that made it makes missing shards again"
+        )
 
 
 def each_once(items: Iterable[JsonItem | InputError | None]) -> JsonItems:

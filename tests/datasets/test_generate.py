@@ -6,13 +6,12 @@ from itertools import product
 
 import pandas as pd
 import pytest
-from dataset_support import MIXED, PAPER, generate, manifest, rows, shards
+from dataset_support import MIXED, PAPER, generate, manifest, rows, shards, stored_records
 from support import ROOT, brute_u_q, galois_decodes, run
 
 import dlnc_exact
 from dlnc_exact import InputError, Instance, read
 from dlnc_exact._datasets.models import Model, draw
-from dlnc_exact._datasets.reading import stored_records
 from dlnc_exact._datasets.sweep import numbers
 from dlnc_exact._instances.arrays import instance_at
 
@@ -93,7 +92,7 @@ def test_the_papers_setting_is_mostly_perfect(tmp_path):
 )
 def test_each_model_and_size(tmp_path, flags, model):
     generate(tmp_path, f"{flags} --count 5")
-    instances, stored = read(tmp_path), list(stored_records(tmp_path))
+    instances, stored = read(tmp_path), stored_records(tmp_path)
     assert [each.wants for each in instances] == [instance_at(draw(model, 0, i, 1), 0).wants for i in range(5)]
     assert all(
         row["case"] and galois_decodes(each, 2, row["matrix"]) for each, row in zip(instances, stored, strict=True)
@@ -187,7 +186,7 @@ def test_bad_flags_write_nothing(tmp_path, flags, cause):
 
 @pytest.mark.parametrize("sample", SAMPLES)
 def test_format_1_opens_and_extends(sample, tmp_path):
-    results = list(stored_records(sample))
+    results = stored_records(sample)
     assert [(each["q"], each["u_q"], each["case"]) for each in results] == [
         (2, 3, 3),
         (3, 2, 2),
@@ -209,7 +208,7 @@ def test_a_damaged_shard_is_named(sample, tmp_path, damage):
     (shard,) = shards(shutil.copytree(sample, tmp_path / "copy"))
     shard.write_bytes(damage(shard.read_bytes()))
     with pytest.raises(InputError, match=f"{shard.name}: damaged"):
-        list(stored_records(shard.parent))
+        stored_records(shard.parent)
 
 
 def test_a_flipped_bit_is_noticed(mixed, tmp_path):
@@ -218,7 +217,7 @@ def test_a_flipped_bit_is_noticed(mixed, tmp_path):
     data[len(data) // 4] ^= 1
     shard.write_bytes(data)
     with pytest.raises(InputError, match="damaged"):
-        list(stored_records(shard.parent))
+        stored_records(shard.parent)
 
 
 @pytest.mark.parametrize(("content", "cause"), [('{"format": 2}', "later"), ("{", "damaged"), (None, "not a dataset")])
@@ -226,4 +225,4 @@ def test_other_manifests_are_refused(tmp_path, content, cause):
     if content:
         (tmp_path / "_dataset.json").write_text(content)
     with pytest.raises(InputError, match=cause):
-        list(stored_records(tmp_path))
+        stored_records(tmp_path)

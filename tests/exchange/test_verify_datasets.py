@@ -157,6 +157,14 @@ def test_a_deleted_shard(packed, which):
     assert "rows are missing: the shards hold 8 of the 12 instances" in errors
 
 
+@pytest.mark.parametrize("command", ["classify", "compare"])
+def test_other_commands_say_that_a_shard_is_missing(packed, command):
+    assert "of its 12" not in run(command, packed).stderr
+    shards(packed)[1].unlink()
+    done = run(command, packed)
+    assert (done.returncode, "only 8 of its 12 instances were read" in done.stderr) == (0, True)
+
+
 def test_counts_that_lag_are_no_fault_but_a_gap_is(packed):
     manifest = json.loads((packed / "_dataset.json").read_text())
     manifest["points"][0]["kept"] = 4
