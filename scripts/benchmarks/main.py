@@ -5,6 +5,7 @@ import sys
 import tempfile
 from pathlib import Path
 
+from cluster import cluster
 from long_runs import long_runs
 from measuring import PRODUCT, measure
 from reach import portfolio, reach
@@ -19,10 +20,8 @@ def _parts(options: argparse.Namespace, scratch: Path) -> str:
 
 
 def main() -> None:
-    parts = {
-        part.__name__: part for part in (throughput, dense, packed, certificates, threads, long_runs, portfolio, reach)
-    }
-    parts["parts"] = _parts
+    measured_here = throughput, dense, packed, certificates, threads, cluster, long_runs, portfolio, reach
+    parts = {part.__name__: part for part in measured_here} | {"parts": _parts}
     parser = argparse.ArgumentParser("scripts/benchmark", description=__doc__)
     parser.add_argument("--only", choices=parts, action="append", help="run just this part; may be repeated")
     parser.add_argument("--seed", type=int, default=1)

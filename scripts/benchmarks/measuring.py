@@ -1,5 +1,6 @@
 """Running a command as a user would, and measuring the whole process with its children."""
 
+import contextlib
 import json
 import os
 import subprocess
@@ -7,7 +8,7 @@ import sys
 import tempfile
 import time
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -40,6 +41,16 @@ def measure(command: list[str], *arguments: object) -> Run:
             sys.exit(f"exit {process.returncode} from {process.args}:\n{errors.read()}")
     megabytes = usage.ru_maxrss / (1 << 20 if sys.platform == "darwin" else 1 << 10)
     return Run(output, time.monotonic() - started, usage.ru_utime + usage.ru_stime, megabytes)
+
+
+@contextlib.contextmanager
+def running(*command: object) -> Iterator[subprocess.Popen]:
+    """The process gets SIGKILL when the block ends."""
+    with subprocess.Popen(list(map(str, command)), stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
 
 
 def saved(path: Path, instances: Iterable[dict]) -> Path:
