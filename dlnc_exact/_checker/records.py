@@ -19,7 +19,7 @@ from dlnc_exact._checker.rules import Certificate, Examination, Fields, Measures
 from dlnc_exact._checker.witnesses import as_matrix, require_s1, require_s2
 from dlnc_exact._instances.arrays import Batch, Lists, Matrices, instance_at, matrix_at, offsets
 from dlnc_exact._instances.instance import Instance
-from dlnc_exact._runtime.errors import CheckError, InputError
+from dlnc_exact._runtime.errors import CheckError, ConnectionLost, InputError
 
 
 class Status(StrEnum):
@@ -111,6 +111,8 @@ def _verdict(record: Examination) -> Verdict | InputError:
         record.run()
     except CheckError as error:
         return Verdict(Status.FALSE, str(error))
+    except ConnectionLost:
+        raise
     except InputError as error:
         return error
     is_open = record.lower < record.upper

@@ -44,6 +44,8 @@ _SURVEY_NODES, _SURVEY_PASSES = 30_000, 5
 """The survey's head start. A named bound is worth waiting for, as a record holds its whole proof."""
 _HOPELESS_TREE, _HOPELESS_WORK = 100_000_000, 10_000_000
 """In a larger tree the search keeps its share for only so many nodes, in which it may well run into a solution."""
+_TO_LEAD_WORKERS = 0.25
+"""The least share of a search on a cluster, whose workers would otherwise wait for its turns."""
 _PATIENCE = 300_000_000
 """With no limit set, the nodes after which methods that could go on for ever give up."""
 _SEARCH_LEADS = 20_000_000
@@ -69,10 +71,11 @@ class _Engine:
         survey = _SURVEY_NODES + cost_of_reading(question.instance, _SURVEY_PASSES)
         self.runner = Runner(self._attempt(question), clock=survey)
         self._hopeless, self._fading = False, Fading(after=0, share=1)
+        self._least_share = _TO_LEAD_WORKERS if question.surroundings.executor else 0
 
     def fade_if_hopeless(self, fading: Fading) -> None:
-        self._fading = fading
-        self.runner.fading = fading if self._hopeless else None
+        self._fading = fading._replace(share=max(fading.share, self._least_share))
+        self.runner.fading = self._fading if self._hopeless else None
 
     def _weigh(self, tree_size: float) -> None:
         self._hopeless = tree_size > _HOPELESS_TREE

@@ -17,7 +17,7 @@ from dlnc_exact._exchange.verifying import Finding, finding, findings
 from dlnc_exact._executor import DRAIN, Executor, Job, in_order
 from dlnc_exact._files import is_dataset, read_objects
 from dlnc_exact._files.paths import expand
-from dlnc_exact._runtime.errors import InputError
+from dlnc_exact._runtime.errors import ConnectionLost, InputError
 
 Findings = list[Finding | InputError]
 
@@ -67,6 +67,8 @@ def _chunk_jobs(chunks: Iterable[Chunk | InputError], packer: "_Packer") -> Iter
                 yield from packer.jobs(_items(chunk))
             else:
                 yield Job(_check_table, (chunk,), partial(_crashed, chunk.place(0)), attempts=ATTEMPTS)
+    except ConnectionLost:
+        raise
     except InputError as error:
         yield Job(value=[error], done=True)
 

@@ -10,12 +10,12 @@
 `in_order` does the same for a stream of jobs whose values are wanted in input order.
 """
 
-from dlnc_exact._executor.calls import Call, ConnectionLost, Executor
+from dlnc_exact._executor.calls import Call, Executor
 from dlnc_exact._executor.local import InProcess, Processes
 from dlnc_exact._executor.ordered import DRAIN, Job, in_order
 from dlnc_exact._runtime.errors import InputError
 
-__all__ = ["DRAIN", "Call", "ConnectionLost", "Executor", "Job", "in_order", "open_executor"]
+__all__ = ["DRAIN", "Call", "Executor", "Job", "in_order", "open_executor"]
 
 
 def open_executor(jobs: int = 1, scheduler: str | None = None) -> Executor:

@@ -8,16 +8,11 @@ from dataclasses import dataclass
 from typing import Any, Generic, Self, TypeVar, cast
 
 from dlnc_exact._runtime.child import Crashed
-from dlnc_exact._runtime.errors import InputError
 
 T = TypeVar("T")
 
 _LONGEST_POLL = 1.0
 """Seconds after which a wait looks again for workers that have joined."""
-
-
-class ConnectionLost(InputError):
-    """A cluster's scheduler has gone."""
 
 
 @dataclass(eq=False)

@@ -7,19 +7,20 @@ import os
 import pickle
 import secrets
 import time
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Coroutine
 from concurrent.futures import CancelledError, Future
 from queue import Empty, SimpleQueue
 from typing import Any
 
-from dlnc_exact._executor.calls import Call, ConnectionLost, Executor
+from dlnc_exact._executor.calls import Call, Executor
+from dlnc_exact._executor.census import Census
 from dlnc_exact._runtime import notices
 from dlnc_exact._runtime.child import Crashed
-from dlnc_exact._runtime.errors import InputError
+from dlnc_exact._runtime.errors import ConnectionLost, InputError
 from dlnc_exact._version import __version__
 
 _CONNECT_SECONDS = "10s"
-_RECOUNT_SECONDS = 1.0
 _FETCH_SECONDS = 0.05
 _MAILBOX_SIZE = 128
 """Reports that the scheduler holds before workers have to wait."""
@@ -27,7 +28,7 @@ _DIED = "the Dask worker died"
 
 
 class Cluster(Executor):
-    """Dask itself starts a call again when a whole worker is lost.
+    """Dask itself starts a call again when a whole worker is lost. When one falls silent, that is done here.
 
     A call that has reported by then counts as crashed instead, since its reports would start over.
     """
@@ -41,8 +42,12 @@ class Cluster(Executor):
         self._futures: dict[Call[Any], Any] = {}
         self._arrivals: SimpleQueue[tuple[Call[Any], Any, Future[Any]]] = SimpleQueue()
         """From the client's own thread: calls, each with the Dask future of one start and what was fetched for it."""
-        self._threads: int | None = None
-        self._counted = 0.0
+        self._ballast: list[Any] = []
+        """The futures of calls stranded on silent workers. While those look busy, Dask gives new calls to others."""
+        self._census = Census(self._client)
+        self._ask(self._in_background(self._census.count()).result)
+        self._counting = self._in_background(self._census.keep_counting())
+        self._had_workers = True
         self._entry = _entry_point()
         self._name = f"dlnc-exact-{secrets.token_hex(16)}"
         self._mailbox: Any = None
@@ -53,12 +58,11 @@ class Cluster(Executor):
 
     @property
     def workers(self) -> int:
-        if self._threads is None or time.monotonic() > self._counted + _RECOUNT_SECONDS:
-            threads = sum(self._ask(self._client.nthreads).values())
-            if not threads and self._threads != 0:
-                notices.tell(f"{self.address} has no workers; waiting for some to join")
-            self._threads, self._counted = threads, time.monotonic()
-        return max(self._threads, 1)
+        threads = self._census.latest.threads
+        if self._had_workers and not threads:
+            notices.tell(f"{self.address} has no workers; waiting for some to join")
+        self._had_workers = threads > 0
+        return max(threads, 1)
 
     @property
     def slots(self) -> int:
@@ -71,13 +75,31 @@ class Cluster(Executor):
             import distributed
 
             self._mailbox = self._ask(distributed.Queue, self._name, client=self._client, maxsize=_MAILBOX_SIZE)
-        future = self._ask(self._client.submit, self._entry, __version__, key, request, self._name, key=key)
+        with warnings.catch_warnings(action="ignore", category=UserWarning):  # its advice on large tasks is no use here
+            future = self._ask(self._client.submit, self._entry, __version__, key, request, self._name, key=key)
         self._futures[call] = future
         # Fetched in the background, since an answer can take long: its worker may have just died with it.
-        fetching = asyncio.run_coroutine_threadsafe(_value_of(future), self._client.loop.asyncio_loop)
+        fetching = self._in_background(_value_of(future))
         fetching.add_done_callback(lambda fetched: self._arrivals.put((call, future, fetched)))
 
+    def _in_background(self, work: Coroutine[Any, Any, Any]) -> Future[Any]:
+        return asyncio.run_coroutine_threadsafe(work, self._client.loop.asyncio_loop)
+
+    def _restart_stranded(self) -> None:
+        if self._counting.done():  # only an error ends it
+            self._ask(self._counting.result)
+        count = self._census.latest
+        while self._ballast and not count.silent:
+            self._ballast.pop().release()
+        for call, future in list(self._futures.items()):
+            if future.key in count.stranded and count.threads:
+                if not self._ballast:
+                    notices.tell(f"a worker of {self.address} has fallen silent; others do its work again")
+                self._ballast.append(future)
+                self._start(call)
+
     def _collect(self, seconds: float) -> None:
+        self._restart_stranded()
         # A call's reports reach the scheduler before its answer does, so they are fetched after it.
         listening = {future.key: call for call, future in self._futures.items() if call.on_report is not None}
         answers = self._answers(min(seconds, _FETCH_SECONDS) if listening else seconds)
@@ -139,13 +161,12 @@ class Cluster(Executor):
             return function(*args, **keywords)
         except Exception as error:
             if isinstance(error, CancelledError | OSError) or self._client.status != "running":
-                raise ConnectionLost(
-                    f"--scheduler: lost the connection to {self.address}; what was saved is kept"
-                ) from None
+                raise ConnectionLost(f"--scheduler: lost the connection to {self.address}") from None
             raise
 
     def close(self) -> None:
         super().close()
+        self._counting.cancel()
         with contextlib.suppress(Exception):  # the scheduler forgets a client's calls either way
             if self._mailbox is not None:
                 self._mailbox.close()

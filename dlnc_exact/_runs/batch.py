@@ -5,13 +5,13 @@ from collections import deque
 from collections.abc import Callable, Iterable, Sequence
 
 from dlnc_exact._driver.settings import ALGORITHM1, Means, Settings
-from dlnc_exact._executor import ConnectionLost, open_executor
+from dlnc_exact._executor import open_executor
 from dlnc_exact._instances.result import Result
 from dlnc_exact._runs.checkpoint import open_checkpoint
 from dlnc_exact._runs.dispatcher import Dispatcher
 from dlnc_exact._runs.intake import TOGETHER, Chunk, Entry, Intake
 from dlnc_exact._runs.tracker import Tracker
-from dlnc_exact._runtime.errors import CheckError, InputError
+from dlnc_exact._runtime.errors import CheckError, ConnectionLost, InputError
 from dlnc_exact._runtime.progress import Progress
 
 Outcome = Result | InputError | CheckError

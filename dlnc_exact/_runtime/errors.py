@@ -5,6 +5,10 @@ class InputError(ValueError):
     """Bad input or usage. The message is one line that names the place and the cause."""
 
 
+class ConnectionLost(InputError):
+    """A cluster's scheduler has gone. That ends the run, and is no fault of the input at hand."""
+
+
 class CheckError(RuntimeError):
     """A check failed: a matrix is no solution, a proof is false, or two engines disagree."""
 

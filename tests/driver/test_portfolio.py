@@ -12,8 +12,9 @@ from support import equal_size, reduced, uniform
 from dlnc_exact import Instance
 from dlnc_exact._driver import portfolio
 from dlnc_exact._engines import search
+from dlnc_exact._executor.local import InProcess
 from dlnc_exact._instances.conflict_graph import ConflictGraph
-from dlnc_exact._questions.question import Question, Unknown, finish
+from dlnc_exact._questions.question import Question, Surroundings, Unknown, finish
 from dlnc_exact._questions.race import limited
 from dlnc_exact._reductions.uniform import uniform_parts
 from dlnc_exact._runtime.budget import Budget, Limits, OutOfBudget
@@ -80,8 +81,8 @@ def test_a_method_that_books_too_little_would_be_seen():
     assert cost(cheating()) > SLACK * cost_of_a_node()
 
 
-@pytest.mark.parametrize("shape", SHAPES)
-def test_the_search_has_an_early_turn_and_then_a_large_share(shape, monkeypatch):
+def turns_of_the_search(shape, monkeypatch, tree_size=1, executor=None):
+    """The work booked before each, when no method ever ends; and the search's share of all the work."""
     instance, q, rows = SHAPES[shape]
     budget, turns = Budget(Limits(nodes=1_500_000)), []
 
@@ -91,6 +92,7 @@ def test_the_search_has_an_early_turn_and_then_a_large_share(shape, monkeypatch)
 
     def searching(question, on_estimate=None):
         while on_estimate:
+            on_estimate(tree_size)
             turns.append(budget.nodes)
             yield budget.spend(1_000)
         return Unknown()
@@ -101,6 +103,19 @@ def test_the_search_has_an_early_turn_and_then_a_large_share(shape, monkeypatch)
         portfolio, "side_methods", lambda *shape: [replace(each, attempt=endless()) for each in side_methods(*shape)]
     )
     with suppress(OutOfBudget):
-        finish(portfolio.auto(Question(reduced(instance), q, rows, budget)))
+        finish(
+            portfolio.auto(Question(reduced(instance), q, rows, budget, surroundings=Surroundings(executor=executor)))
+        )
+    return turns, 1_000 * len(turns) / budget.nodes
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_the_search_has_an_early_turn_and_then_a_large_share(shape, monkeypatch):
+    turns, share = turns_of_the_search(shape, monkeypatch)
     assert turns[0] < 150_000
-    assert 1_000 * len(turns) > 0.4 * budget.nodes
+    assert share > 0.4
+
+
+@pytest.mark.parametrize(("executor", "least", "most"), [(None, 0, 0.05), (InProcess(), 0.15, 0.4)])
+def test_a_hopeless_search_gives_way_unless_workers_wait_for_it(executor, least, most, monkeypatch):
+    assert least < turns_of_the_search("uniform", monkeypatch, 1e20, executor)[1] < most

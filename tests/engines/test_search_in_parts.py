@@ -27,7 +27,7 @@ from dlnc_exact._engines import search
 from dlnc_exact._engines.search import engine, journal, ledger, opening, remote, team
 from dlnc_exact._engines.search.cover import Cover
 from dlnc_exact._engines.search.estimates import Draw, Estimate
-from dlnc_exact._engines.search.forecast import Forecast
+from dlnc_exact._engines.search.forecast import Forecast, RecentPace
 from dlnc_exact._engines.search.opening import bases
 from dlnc_exact._engines.search.problem import cost_of_posing, pose
 from dlnc_exact._engines.search.stretches import END, ROOT, Part, Stretch, StretchWalker
@@ -35,7 +35,7 @@ from dlnc_exact._engines.search.walker import Solved, Walker
 from dlnc_exact._executor.local import InProcess
 from dlnc_exact._instances.minor import whole
 from dlnc_exact._questions.question import Feasible, Infeasible, Proof, Question, Surroundings, TreePart, finish
-from dlnc_exact._runtime import deflate, files, notices
+from dlnc_exact._runtime import clock, deflate, files, notices
 from dlnc_exact._runtime.budget import Budget, Limits, OutOfBudget
 from dlnc_exact._runtime.child import Crashed
 
@@ -263,6 +263,7 @@ def test_calls_end_before_the_time_limit():
         while not (walks := [call for call in executor._started if call.function is remote.walk_for_a_while]):
             next(attempt)
         assert all(call.args[-1] <= 2 for call in walks)
+        assert remote.take_samples not in executor.functions
 
 
 def test_restarts_take_a_small_share_of_a_long_refutation(plain, monkeypatch):
@@ -445,3 +446,39 @@ def test_a_tree_of_astronomical_size_has_a_forecast():
     question = Question(uniform(2, 4), 2, 2, surroundings=Surroundings(report=seen.append))
     Forecast(question, Estimate(Draw((0,), 1, 0), np.array([1e200]), 1.0), Cover()).report(1)
     assert 1e50 < seen[0].nodes_left < 1e200
+
+
+def test_the_pace_is_that_of_the_last_minutes_and_falls_in_a_pause(monkeypatch):
+    now, seconds = 0, []
+    monkeypatch.setattr(clock, "now", lambda: now)
+    pace = RecentPace()
+    assert pace.seconds_for(1000) == float("inf")
+    for work_a_second in (1, 10, 0):
+        for _ in range(300):
+            now += 1
+            pace.add(work_a_second)
+        seconds.append(pace.seconds_for(1000))
+    assert seconds[:2] == [1000, 100]
+    assert 1000 < seconds[2] < float("inf")
+
+
+def test_the_wait_for_the_first_worker_is_no_part_of_the_pace(monkeypatch):
+    class Late(Workers):
+        """An hour passes in a hundred turns before any call is done. Then each takes a second."""
+
+        turns = 0
+
+        def wait(self, calls, timeout=None):
+            self.turns += 1
+            if self.turns > 100:
+                return super().wait(calls, timeout)
+            skipped.append(36 if self.turns < 100 else 0)
+            return []
+
+    executor, skipped, reports = Late(), [], []
+    monkeypatch.setattr(clock, "now", lambda: sum(skipped) + executor.calls)
+    monkeypatch.setattr(engine, "WORTH_SAMPLING_THERE", float("inf"))
+    run(executor=executor, report=lambda progress: reports.append((executor.turns, progress.seconds_left)))
+    on_workers = [(turns, seconds) for turns, seconds in reports if turns]
+    assert on_workers[0][0] > 100
+    assert on_workers[0][1] < 10 * executor.calls

@@ -14,6 +14,7 @@ from dlnc_exact._engines.search import engine, team
 from dlnc_exact._exchange.verifying_files import verify_files
 from dlnc_exact._executor.local import InProcess
 from dlnc_exact._runtime.child import Crashed
+from dlnc_exact._runtime.errors import ConnectionLost
 
 
 def open_no_certificate(path, *arguments, really_open=Path.open, **options):
@@ -94,3 +95,14 @@ def test_certificates_in_one_piece_travel_with_their_records(tmp_path):
         "by its certificate (tree)"
     ] * (20 * len(trees))
     assert workers.calls > 2
+
+
+def test_a_lost_scheduler_is_no_fault_of_a_record(in_parts):
+    class Lost(FarWorkers):
+        def _collect(self, seconds):
+            raise ConnectionLost("lost")
+
+    found = []
+    with pytest.raises(ConnectionLost):
+        found.extend(verify_files([str(in_parts[0])], None, Lost(period=0), lambda: None))
+    assert [bool(each.verdict) for each in found] == [True]

@@ -9,6 +9,7 @@ import socket
 import subprocess
 import sys
 import time
+import warnings
 
 import pytest
 from dataset_support import (
@@ -27,7 +28,7 @@ from dataset_support import (
 from support import COMMAND, ROOT, equal_size, records, uniform, write_instances
 
 from dlnc_exact import Instance, classify_many, compare, solve_many, verify
-from dlnc_exact._executor import open_executor
+from dlnc_exact._executor import census, open_executor
 from dlnc_exact._runs import dispatcher
 
 distributed = pytest.importorskip("distributed")
@@ -95,11 +96,27 @@ def test_solving_on_two_workers(cluster, tmp_path, monkeypatch):
     """One cluster serves all its steps, since it is slow to start."""
     doomed, _ = cluster.add_worker(), cluster.add_worker()
     cluster.client.wait_for_workers(2, timeout=100)
+    a_frozen_worker_s_calls_are_done_by_the_other(cluster, doomed)
     easy = [Instance(uniform(2, packets).wants, 70, f"easy{packets}") for packets in range(3, 9)]
     no_call_is_stuck_behind_a_long_one(cluster)
+    a_large_call_draws_no_warning(cluster)
     many_instances_with_a_heuristic_of_ones_own(cluster, tmp_path, easy)
     ctrl_c_keeps_what_the_workers_know(cluster, tmp_path)
     a_hard_one_is_recalled_and_cut_into_parts(cluster, tmp_path, monkeypatch, easy[:2], doomed)
+
+
+def a_frozen_worker_s_calls_are_done_by_the_other(cluster, frozen):
+    """Dask keeps giving it calls, since it does not know yet. Afterwards it counts again."""
+    with pytest.MonkeyPatch.context() as patch, open_executor(scheduler=cluster.address) as executor:
+        patch.setattr(census, "_SECONDS", 0.15)
+        frozen.send_signal(signal.SIGSTOP)
+        try:
+            calls = [executor.submit(abs, -number) for number in range(12)]
+            wait_for(lambda: len(executor.wait(calls, timeout=0.05)) == len(calls), 100)
+            assert ([call.result() for call in calls], executor.workers) == (list(range(12)), 1)
+        finally:
+            frozen.send_signal(signal.SIGCONT)
+        wait_for(lambda: executor.workers == 2)
 
 
 def no_call_is_stuck_behind_a_long_one(cluster):
@@ -108,6 +125,12 @@ def no_call_is_stuck_behind_a_long_one(cluster):
         wait_for(lambda: any(cluster.client.call_stack().values()))
         for number, call in enumerate([executor.submit(abs, -number) for number in range(8)]):
             assert executor.wait([call], timeout=100) and call.result() == number
+
+
+def a_large_call_draws_no_warning(cluster):
+    with open_executor(scheduler=cluster.address) as executor, warnings.catch_warnings(action="error"):
+        (call,) = executor.wait([executor.submit(len, bytes(12_000_000))])
+    assert call.result() == 12_000_000
 
 
 def many_instances_with_a_heuristic_of_ones_own(cluster, tmp_path, easy):

@@ -3,12 +3,14 @@
 import asyncio
 import pickle
 import threading
+import time
+from contextlib import ExitStack
 from types import SimpleNamespace
 
 import pytest
 
 from dlnc_exact import __version__
-from dlnc_exact._executor import cluster
+from dlnc_exact._executor import census, cluster
 from dlnc_exact._runtime.child import Crashed
 
 distributed = pytest.importorskip("distributed")
@@ -25,6 +27,10 @@ class Future:
         pass
 
 
+async def one_worker():
+    return {"workers": {"worker": {"nthreads": 1, "last_seen": time.monotonic()}}}
+
+
 @pytest.fixture
 def connect(monkeypatch):
     """Gives an executor whose client submits by the function given, and has a loop on its own thread as Dask's has."""
@@ -32,15 +38,32 @@ def connect(monkeypatch):
     thread = threading.Thread(target=loop.run_forever)
     thread.start()
 
-    def connect(submit):
-        client = SimpleNamespace(submit=submit, nthreads=lambda: {"worker": 1}, loop=SimpleNamespace(asyncio_loop=loop))
+    def connect(submit, identity=one_worker):
+        scheduler = SimpleNamespace(identity=identity)
+        client = SimpleNamespace(submit=submit, scheduler=scheduler, loop=SimpleNamespace(asyncio_loop=loop))
         monkeypatch.setattr(cluster, "_connect", lambda address: client)
-        return cluster.Cluster("mock")
+        return stack.enter_context(cluster.Cluster("mock"))
 
-    yield connect
+    with ExitStack() as stack:
+        yield connect
+    asyncio.run_coroutine_threadsafe(asyncio.sleep(0.01), loop).result()  # the count is cancelled meanwhile
     loop.call_soon_threadsafe(loop.stop)
     thread.join()
     loop.close()
+
+
+def test_a_scheduler_that_hangs_holds_up_no_wait(connect, monkeypatch):
+    monkeypatch.setattr(census, "_SECONDS", 0)
+    asked = threading.Semaphore(0)
+
+    async def identity():
+        asked.release()
+        return await replies.pop(0)()
+
+    replies = [one_worker, asyncio.Event().wait]
+    executor = connect(None, identity)
+    assert asked.acquire() and asked.acquire()
+    assert (executor.workers, executor.wait([], timeout=0.01)) == (1, [])
 
 
 def test_an_answer_that_is_slow_to_fetch_holds_up_no_other(connect):

@@ -1,14 +1,13 @@
 """The search as an engine. It makes a short first try; if that does not settle the question, it searches in parts."""
 
 from collections.abc import Callable
-from contextlib import closing
 from functools import partial
 
 import numpy as np
 
 from dlnc_exact._engines.search.cover import Cover
 from dlnc_exact._engines.search.descent import EXHAUSTED, FOUND
-from dlnc_exact._engines.search.estimates import Estimate, Sampler, draws_for, sample_here
+from dlnc_exact._engines.search.estimates import Estimate, draws_for, sample_here
 from dlnc_exact._engines.search.forecast import Forecast
 from dlnc_exact._engines.search.ledger import Ledger
 from dlnc_exact._engines.search.opening import CANDIDATES, Choice, bases, choose, first_look
@@ -34,6 +33,8 @@ WORTH_SENDING = 10_000_000
 """A tree of fewer nodes is finished here before an executor's workers would be ready."""
 WORTH_SAMPLING_THERE = 200_000_000
 """With fewer nodes, the rounds of samples that choose the opening are too short to share out."""
+_TIME_TO_SAMPLE_THERE = 10.0
+"""Seconds. In less, samples might not come back before the time limit, and no run would get any further."""
 ONE_PIECE = 2_000_000
 """A tree of fewer nodes, about a megabyte, needs no parts in its certificate."""
 
@@ -80,21 +81,22 @@ def _search_at_length(question: Question, scout: Walker, on_estimate: Callable[[
 
 
 def _plan(question: Question, walkers: list[Walker], rough: Estimate, ledger: Ledger) -> Choice:
-    sampler: Sampler = partial(sample_here, walkers)
-    if (executor := question.surroundings.executor) and rough.size > WORTH_SAMPLING_THERE:
+    problem, executor, seconds_left = walkers[0].problem, question.surroundings.executor, question.budget.seconds_left
+    has_time = seconds_left is None or seconds_left > _TIME_TO_SAMPLE_THERE
+    if executor and has_time and rough.size > WORTH_SAMPLING_THERE:
         from dlnc_exact._engines.search.remote import sample_there
 
-        sampler = partial(sample_there, question, executor)
+        return (yield from choose(problem, rough, partial(sample_there, question, executor), ledger))
     forecast = Forecast(question, rough, ledger.cover)
-    with closing(choose(walkers[0].problem, rough, sampler, ledger)) as choosing:
-        while True:
-            try:
-                work = next(choosing)
-            except StopIteration as stop:
-                plan: Estimate = stop.value
-                return plan
-            forecast.report(work)
-            yield work
+    choosing = choose(problem, rough, partial(sample_here, walkers), ledger)
+    while True:
+        try:
+            work = next(choosing)
+        except StopIteration as stop:
+            plan: Estimate = stop.value
+            return plan
+        forecast.report(work)
+        yield work
 
 
 def _walk(question: Question, walkers: list[StretchWalker], plan: Estimate, ledger: Ledger) -> Attempt:

@@ -4,6 +4,7 @@ The sample that chose the opening gives a first size. It tends to be low, having
 differ widely. So the gaps are sampled afresh now and then. Nothing here is booked or can change an outcome.
 """
 
+from collections import deque
 from math import inf
 
 import numpy as np
@@ -24,6 +25,7 @@ _REST = 75
 _MOST_GAPS = 32
 _MOST_AVERAGED = 16
 """Samples. Older ones fade."""
+_RECENT_SECONDS, _MARK_SECONDS = 120.0, 0.25
 _MOST_NODES = 1e100
 """Larger estimates are cut down to this, so that their squares do not overflow."""
 
@@ -32,13 +34,38 @@ def _within_reason(nodes: float) -> float:
     return min(nodes, _MOST_NODES) if nodes < inf else inf
 
 
+class RecentPace:
+    """Of the last minutes only, since workers come and go, and other methods give up their share of the time."""
+
+    def __init__(self) -> None:
+        self._work = 0
+        self._marks = deque([(clock.now(), 0)])
+        """Times, each with the work done by then."""
+
+    def add(self, work: int) -> None:
+        self._work += work
+        if clock.now() > self._marks[-1][0] + _MARK_SECONDS:
+            self._marks.append((clock.now(), self._work))
+        self.forget_before(_RECENT_SECONDS)
+
+    def forget_before(self, seconds_ago: float) -> None:
+        """The last work is never forgotten, so that in a pause the pace falls by degrees."""
+        marks, start = self._marks, clock.now() - seconds_ago
+        while len(marks) > 1 and marks[1][0] <= start and marks[1][1] < self._work:
+            marks.popleft()
+
+    def seconds_for(self, work: float) -> float:
+        since, before = self._marks[0]
+        return work * (clock.now() - since) / (self._work - before) if self._work > before else inf
+
+
 class Forecast:
     def __init__(self, question: Question, plan: Estimate, cover: Cover, sampler: Walker | None = None) -> None:
         """Without a walker of its own to sample with, it keeps to the plan's size."""
         self._question, self._plan, self._cover = question, plan, cover
         self._sampler = sampler and StretchWalker(sampler, plan.opening, prove=False)
-        self._began = self._next_sample = clock.now()
-        self._work, self._seen = 0, 0
+        self.pace = RecentPace()
+        self._next_sample, self._seen = clock.now(), 0
         self._left = _within_reason(plan.size)
         self._variance = self._left**2
         self._random = np.random.default_rng(cover.nodes)
@@ -50,17 +77,21 @@ class Forecast:
 
     def report(self, work: int) -> None:
         """Tell the question's surroundings, after that much more work."""
-        question, cover = self._question, self._cover
-        if question.surroundings.report is None:
-            return
-        self._work += work
+        self.update(work)
+        question = self._question
+        if question.surroundings.report is not None:
+            seconds = self.pace.seconds_for(self.work_left)
+            question.surroundings.report(
+                SearchProgress(question.instance, question.q, question.rows, self._cover.nodes, self._left, seconds)
+            )
+
+    def update(self, work: int) -> None:
+        cover = self._cover
+        self.pace.add(work)
         if cover.nodes > self._seen and self._left < inf:
             self._left, self._seen = max(self._left - (cover.nodes - self._seen), 0), cover.nodes
             if not self._left or clock.now() >= self._next_sample:
                 self._correct()
-        seconds = self.work_left * (clock.now() - self._began) / self._work if self._work else inf
-        progress = SearchProgress(question.instance, question.q, question.rows, cover.nodes, self._left, seconds)
-        question.surroundings.report(progress)
 
     def _correct(self) -> None:
         """Weigh a new sample against the old estimate by their variances, as a Kalman filter does.

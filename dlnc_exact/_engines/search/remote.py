@@ -68,6 +68,7 @@ class _Calls(Generic[T]):
         self._executor, self._function, self._budget = executor, function, question.budget
         self._out: list[Call[T]] = []
         self._turn_began = clock.now()
+        self.returned = 0
 
     def __len__(self) -> int:
         return len(self._out)
@@ -79,6 +80,7 @@ class _Calls(Generic[T]):
         """Wait that long for some. Raises Solved as a call does, and Crashed if one is lost again and again."""
         done = self._executor.wait(self._out, seconds) if self._out else []
         self._out = [call for call in self._out if not call.done]
+        self.returned += len(done)
         try:
             return [call.result() for call in done]
         except Crashed as crash:
@@ -111,6 +113,7 @@ class RemoteTeam:
         self._question, self._executor, self._walker, self._ledger = question, executor, walker, ledger
         self._waiting = deque(ledger.cover.gaps())
         self._calls = _Calls(question, executor, walk_for_a_while)
+        self._pace_is_known = False
 
     def walk(self, forecast: Forecast) -> Generator[int, None, None]:
         """Close all gaps. Raises Solved or Crashed. However it ends, no call is left out."""
@@ -119,8 +122,17 @@ class RemoteTeam:
                 spent = self._turn(max(forecast.work_left, _LEAST_LEFT * self._ledger.cover.work))
                 if not self._waiting and not self._calls:
                     return
-                forecast.report(spent)
+                self._follow(forecast, spent)
                 yield from self._calls.end_turn(spent)
+
+    def _follow(self, forecast: Forecast, spent: int) -> None:
+        """The workers' pace is known once each has answered, and the wait for the first is no part of it."""
+        if self._pace_is_known:
+            forecast.report(spent)
+            return
+        forecast.update(spent)
+        forecast.pace.forget_before(CALL_SECONDS)
+        self._pace_is_known = self._calls.returned >= max(min(self._executor.workers, len(self._calls)), 1)
 
     def _turn(self, work_left: float) -> int:
         """Wait a little for calls, keep the workers supplied, and return the work that came in."""
