@@ -30,10 +30,10 @@ from dlnc_exact._instances.minor import whole
 from dlnc_exact._questions.question import Infeasible, Question, SearchProgress, Surroundings, finish
 from dlnc_exact._runtime.budget import Budget
 
-SHAPES = ["2,25,6,100", "2,31,5,124", "2,21,7,84", "3,28,4,256", "4,20,4,250"]
+SHAPES = ["2,25,6,100", "2,31,5,124", "3,28,4,256", "4,20,4,250", "3,220,2,1100", "4,160,2,1220"]
 """q, K, w and N of random instances that take some seconds to refute."""
 WORKERS = [100, 1000]
-SCALES = [1, 100, 2000]
+SCALES = [1, 240, 2400]
 NODE_SECONDS, LATENCY, DISPATCH = 1e-7, 0.01, 0.003
 """On the simulated cluster: a node's time, and what each call takes of its worker's time and of the scheduler's."""
 _SHARES = (0.1, 0.25, 0.5, 0.75, 0.9)

@@ -26,7 +26,7 @@ from dlnc_exact._driver.proofs import write_certificate
 from dlnc_exact._engines import search
 from dlnc_exact._engines.search import engine, journal, ledger, opening, remote, team
 from dlnc_exact._engines.search.cover import Cover
-from dlnc_exact._engines.search.estimates import Draw, Estimate
+from dlnc_exact._engines.search.estimates import Draw, Estimate, draws_for, sample_here
 from dlnc_exact._engines.search.forecast import Forecast, RecentPace
 from dlnc_exact._engines.search.opening import bases
 from dlnc_exact._engines.search.problem import cost_of_posing, pose
@@ -439,6 +439,21 @@ def test_the_estimate_follows_the_search(monkeypatch):
     assert len(under_way) > 5
     assert all(abs(report.share_done - report.nodes_done / total) < 0.1 for report in under_way)
     assert all(0 <= report.seconds_left < float("inf") for report in reports)
+
+
+@pytest.mark.parametrize(("q", "packets", "rows", "receivers"), [(2, 22, 5, 88), (3, 180, 2, 900), (2, 100, 3, 420)])
+def test_small_samples_have_the_tree_s_size_as_their_mean(q, packets, rows, receivers):
+    """The last two trees are deep and narrow."""
+    problem = pose(Question(reduced(equal_size(random.Random(1), packets, rows, receivers)), q, rows))
+    walker, (first,), estimates = Walker(problem, Budget()), bases(problem, 1), []
+    finish(sample_here([walker], draws_for([first] * 100, probes=10), estimates.append))
+    whole_tree = StretchWalker(walker, first, prove=False)
+    whole_tree.take(Stretch(ROOT, END))
+    while not whole_tree.at_end:
+        whole_tree.advance(100_000)
+    part, _ = whole_tree.stop()
+    assert np.mean([estimate.size for estimate in estimates]) == pytest.approx(part.nodes, rel=0.15)
+    assert max(estimate.work for estimate in estimates) < part.work / 10
 
 
 def test_a_tree_of_astronomical_size_has_a_forecast():

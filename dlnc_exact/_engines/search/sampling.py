@@ -5,8 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from dlnc_exact._fields.field import Array
-from dlnc_exact._runtime.jit import subroutine
+from dlnc_exact._runtime.jit import step, subroutine
 from dlnc_exact._runtime.machine import Pointer, bit, lowest_bit, own_lines, popcount, random_below
+
+_CROWD, _CROWD_A_PROBE = 8, 2
+"""Nodes of one depth past which a sample starts to thin them."""
+_FINE = 1 << 24
 
 
 class Sample(NamedTuple):
@@ -27,6 +31,21 @@ def new_sample(packets: int) -> Sample:
     return Sample(quota, weight, children, own_lines(1, np.int64))
 
 
+@step
+def _thin_if_crowded(sample: Sample, depth: int, keep: int) -> int:
+    """Following two children at each narrow node would walk nearly all of a deep, narrow tree.
+
+    So children that stand for only a tiny share of those met at their depth are followed by chance, and weigh that
+    much more. The estimate's mean stays the tree's size, and the sample grows only with the logarithm of it.
+    """
+    least_weight = sample.children[depth] / (_CROWD + _CROWD_A_PROBE * sample.quota[0])
+    if not sample.weight[depth + 1] < least_weight:
+        return keep
+    expected = keep * sample.weight[depth + 1] / least_weight
+    sample.weight[depth + 1] = least_weight
+    return int(expected + random_below(sample.random, _FINE) / _FINE)
+
+
 @subroutine
 def thin(sample: Sample, domain: Pointer, words: int, depth: int) -> None:
     """Keep a uniformly random subset of a node's points."""
@@ -41,6 +60,7 @@ def thin(sample: Sample, domain: Pointer, words: int, depth: int) -> None:
     sample.children[depth] += sample.weight[depth] * size
     sample.weight[depth + 1] = sample.weight[depth] * size / keep
     sample.quota[depth + 1] = sample.quota[depth] / keep
+    keep = _thin_if_crowded(sample, depth, keep)
     for word in range(words):
         rest = domain[word]
         while rest:
