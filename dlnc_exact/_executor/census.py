@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 _SECONDS, _SECONDS_A_WORKER = 1.0, 0.005
 """Between counts. Dask spaces a large cluster's heartbeats likewise."""
-SILENT_AFTER = 15
+_SILENT_AFTER = 15
 """Counts without a heartbeat. Dask itself waits up to ten minutes for a worker that froze or lost its network."""
 
 
@@ -34,7 +34,7 @@ class Census:
     async def count(self) -> None:
         workers = (await self._scheduler.identity())["workers"]
         self._heard = {address: self._last_heard(address, each["last_seen"]) for address, each in workers.items()}
-        silent = [address for address, (_, counts) in self._heard.items() if counts >= SILENT_AFTER]
+        silent = [address for address, (_, counts) in self._heard.items() if counts >= _SILENT_AFTER]
         threads = sum(each["nthreads"] for address, each in workers.items() if address not in silent)
         self.latest = Count(threads, len(silent), await self._held_by(silent) if silent else frozenset())
 

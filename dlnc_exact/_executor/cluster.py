@@ -91,8 +91,10 @@ class Cluster(Executor):
         count = self._census.latest
         while self._ballast and not count.silent:
             self._ballast.pop().release()
+        if not count.stranded or not count.threads:
+            return
         for call, future in list(self._futures.items()):
-            if future.key in count.stranded and count.threads:
+            if future.key in count.stranded:
                 if not self._ballast:
                     notices.tell(f"a worker of {self.address} has fallen silent; others do its work again")
                 self._ballast.append(future)

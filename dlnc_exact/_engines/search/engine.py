@@ -28,7 +28,8 @@ _FIRST_TRY = 50_000
 _HUGE = 1e10
 """Past this many nodes a walk stays long in one corner of the tree, and restarts look for a solution elsewhere."""
 _RESTART_PROBES = 300
-_RESTART_SHARE = 0.03
+_RESTART_SHARE, _LATE_RESTART_SHARE = 0.03, 0.01
+"""Of the whole tree's time; and once that is spent, of the time from then on."""
 WORTH_SENDING = 10_000_000
 """A tree of fewer nodes is finished here before an executor's workers would be ready."""
 WORTH_SAMPLING_THERE = 200_000_000
@@ -87,7 +88,7 @@ def _plan(question: Question, walkers: list[Walker], rough: Estimate, ledger: Le
         from dlnc_exact._engines.search.remote import sample_there
 
         return (yield from choose(problem, rough, partial(sample_there, question, executor), ledger))
-    forecast = Forecast(question, rough, ledger.cover)
+    forecast = Forecast(question, rough, Cover())
     choosing = choose(problem, rough, partial(sample_here, walkers), ledger)
     while True:
         try:
@@ -128,10 +129,10 @@ def _walk(question: Question, walkers: list[StretchWalker], plan: Estimate, ledg
 def _restarts(question: Question, walker: Walker, plan: Estimate, cover: Cover) -> Runner:
     """They have half of the time at first, but only a small share of what the whole tree takes, over all runs."""
     allowance = (_RESTART_SHARE * plan.size - cover.work) / question.threads
-    return Runner(_restart(walker, first_seed=cover.nodes), fading=Fading(allowance, _RESTART_SHARE / 3))
+    return Runner(_sample_until_solved(walker, first_seed=cover.nodes), fading=Fading(allowance, _LATE_RESTART_SHARE))
 
 
-def _restart(walker: Walker, first_seed: int) -> Attempt:
+def _sample_until_solved(walker: Walker, first_seed: int) -> Attempt:
     """Sample the tree from one basis after another, until a sample runs into a solution."""
     openings = bases(walker.problem, CANDIDATES)
     for seed in range(first_seed, first_seed + (1 << 30), CANDIDATES):

@@ -1,7 +1,8 @@
 """How much of a tree is left, and how long that will take.
 
 The sample that chose the opening gives a first size. It tends to be low, having won for being the lowest, and subtrees
-differ widely. So the gaps are sampled afresh now and then. Nothing here is booked or can change an outcome.
+differ widely. So the gaps are sampled afresh now and then. Nothing here is booked or can change an outcome: the
+estimate is shown to users, and sets the length of a cluster's calls.
 """
 
 from collections import deque

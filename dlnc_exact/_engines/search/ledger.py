@@ -58,8 +58,8 @@ class Ledger:
 
     @property
     def cover(self) -> Cover:
-        """Empty until `begin`."""
-        return self._covers[self._opening] if self._opening else Cover()
+        """Of the opening that `begin` took up."""
+        return self._covers[self._opening]
 
     def opening_begun(self) -> list[int]:
         """The one under which earlier runs did the most work; empty if they finished no part."""

@@ -10,7 +10,7 @@ from dlnc_exact._runtime.machine import Pointer, bit, lowest_bit, own_lines, pop
 
 _CROWD, _CROWD_A_PROBE = 8, 2
 """Nodes of one depth past which a sample starts to thin them."""
-_FINE = 1 << 24
+_STEPS_OF_CHANCE = 1 << 24
 
 
 class Sample(NamedTuple):
@@ -39,11 +39,11 @@ def _thin_if_crowded(sample: Sample, depth: int, keep: int) -> int:
     much more. The estimate's mean stays the tree's size, and the sample grows only with the logarithm of it.
     """
     least_weight = sample.children[depth] / (_CROWD + _CROWD_A_PROBE * sample.quota[0])
-    if not sample.weight[depth + 1] < least_weight:
-        return keep
-    expected = keep * sample.weight[depth + 1] / least_weight
-    sample.weight[depth + 1] = least_weight
-    return int(expected + random_below(sample.random, _FINE) / _FINE)
+    if sample.weight[depth + 1] < least_weight:
+        expected = keep * sample.weight[depth + 1] / least_weight
+        sample.weight[depth + 1] = least_weight
+        return int(expected + random_below(sample.random, _STEPS_OF_CHANCE) / _STEPS_OF_CHANCE)
+    return keep
 
 
 @subroutine
