@@ -17,7 +17,6 @@ from dataset_support import (
     PAPER,
     generate,
     generating,
-    indices,
     manifest,
     rows,
     running,
@@ -25,6 +24,7 @@ from dataset_support import (
     shards,
     wait_for,
 )
+from stalling import StallingTurn
 from support import COMMAND, ROOT, equal_size, records, uniform, write_instances
 
 from dlnc_exact import Instance, classify_many, compare, solve_many, verify
@@ -47,7 +47,7 @@ class Cluster:
 
     def start(self, home, *arguments, path=ROOT):
         home.mkdir()
-        paths = os.pathsep.join(filter(None, [str(path), os.environ.get("PYTHONPATH")]))
+        paths = os.pathsep.join(filter(None, [str(path), str(ROOT / "tests"), os.environ.get("PYTHONPATH")]))
         settings = {"PYTHONPATH": paths, "DASK_TEMPORARY_DIRECTORY": str(home)}
         settings["DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT"] = "5s"  # how long a dead worker is asked for its results
         command = [sys.executable, "-m", "dask", *arguments, *LOOPBACK]
@@ -64,6 +64,10 @@ class Cluster:
     def tasks_out(self):
         return sum(map(len, self.client.processing().values()))
 
+    def tasks_of(self, name):
+        (tasks,) = self.client.processing(workers=[name]).values()
+        return tasks
+
 
 @pytest.fixture
 def cluster(tmp_path):
@@ -72,15 +76,16 @@ def cluster(tmp_path):
 
 
 def test_two_workers_one_killed_midway_give_the_plain_run(cluster, tmp_path):
-    flags, count = f"{PAPER} --count 100000", 100_000
+    flags = f"{PAPER} --count 100000"
     doomed, _ = cluster.add_worker(), cluster.add_worker()
     generate(tmp_path / "plain", flags)
     cluster.client.wait_for_workers(2, timeout=100)
     with generating(tmp_path / "dask", f"{flags} --scheduler {cluster.address}") as process:
-        wait_for(lambda: shards(tmp_path / "dask") and all(cluster.client.processing().values()))
+        wait_for(lambda: shards(tmp_path / "dask"))
+        doomed.send_signal(signal.SIGSTOP)  # so that it dies with a call
+        wait_for(lambda: cluster.tasks_of("worker1"))
         assert cluster.tasks_out() <= 4
         doomed.kill()
-        assert len(indices(tmp_path / "dask")) < count
         _, errors = process.communicate(timeout=200)
     assert (process.returncode, errors) == (0, "")
     assert same_rows(tmp_path / "dask", tmp_path / "plain")
@@ -166,15 +171,19 @@ def ctrl_c_keeps_what_the_workers_know(cluster, tmp_path):
 
 
 def a_hard_one_is_recalled_and_cut_into_parts(cluster, tmp_path, monkeypatch, easy, doomed):
-    """A worker is killed as soon as two parts are out."""
+    """A worker is frozen before the parts go out, and killed once it holds one. The search cannot end before that."""
     from dlnc_exact._engines.search import engine, remote
 
-    def counting_turn(team, work_left, turn=remote.RemoteTeam._turn):
-        if cluster.tasks_out() >= 2:
-            doomed.kill()
+    def deadly_turn(team, work_left, turn=remote.RemoteTeam._turn):
+        if doomed.poll() is None:
+            doomed.send_signal(signal.SIGSTOP)
+            if len(team._calls) >= 2 and cluster.tasks_of("worker1"):
+                doomed.kill()
+                doomed.wait()
         return turn(team, work_left)
 
-    monkeypatch.setattr(remote.RemoteTeam, "_turn", counting_turn)
+    monkeypatch.setattr(remote.RemoteTeam, "_turn", deadly_turn)
+    monkeypatch.setattr(dispatcher, "Turn", StallingTurn)
     monkeypatch.setattr(engine, "WORTH_SENDING", 0)
     monkeypatch.setattr(engine, "WORTH_SAMPLING_THERE", 0)
     monkeypatch.setattr(dispatcher, "_WORTH_RECALLING", 1e-9)
