@@ -60,3 +60,4 @@ FAMILIES: dict[str, Callable[[random.Random], Drawn]] = {
 
 LONG_REFUTATIONS = [(2, (31, 5, 124)), (2, (24, 6, 94)), (3, (28, 4, 256))]
 REFUTED_IN_SECONDS, REFUTED_IN_A_MINUTE = (2, (25, 6, 100)), (2, (34, 5, 136))
+OUT_OF_REACH = 2, (40, 5, 170)

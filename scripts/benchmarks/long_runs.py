@@ -1,13 +1,15 @@
-"""Checkpoints and kills. To run it alone: `python scripts/benchmarks/long_runs.py [FILE Q]`."""
+"""Checkpoints, kills and stops. To run it alone: `python scripts/benchmarks/long_runs.py [FILE Q]`."""
 
 import argparse
 import random
 import shutil
+import signal
 import statistics
 import sys
 import tempfile
 import threading
 import time
+from itertools import product
 from pathlib import Path
 
 import families
@@ -16,7 +18,7 @@ from measuring import PRODUCT, Run, measure, running, saved, table
 
 
 def long_runs(options: argparse.Namespace, scratch: Path) -> str:
-    """What a checkpoint costs; and one long refutation after it, or one of its Dask workers, is killed."""
+    """What a checkpoint costs; one long refutation after it, or a Dask worker, is killed; and how soon runs stop."""
     (q, shape), rng = families.REFUTED_IN_SECONDS, random.Random(options.seed)
     hard = saved(scratch / "hard.jsonl", [families.equal_size(rng, *shape)])
     batches = {
@@ -29,7 +31,8 @@ def long_runs(options: argparse.Namespace, scratch: Path) -> str:
     rows.append(["the same, with `--certify`", *checkpoint_cost(scratch, "solve", hard, "--q", q, *proving)])
     for name, instances in batches.items():
         rows.append([name, *checkpoint_cost(scratch, "classify", saved(scratch / "easy.jsonl", instances))])
-    return table(["", "wall s", "with `--checkpoint`", "ratio"], rows) + "\n" + kills(hard, q, scratch)
+    costs = table(["", "wall s", "with `--checkpoint`", "ratio"], rows)
+    return "\n".join([costs, kills(hard, q, scratch), stops(rng, scratch)])
 
 
 def checkpoint_cost(scratch: Path, *arguments: object) -> list[str]:
@@ -60,6 +63,28 @@ def kills(path: Path, q: int, scratch: Path) -> str:
         threading.Timer(spread.wall / 2, processes[-1].kill).start()
         add("the same, one worker killed midway", measure(solve, "--scheduler", address))
     return table([f"{whole.records[0]['name']}, `--certify`", "wall s", "of one core's time", "`verify`"], rows)
+
+
+def stops(rng: random.Random, scratch: Path) -> str:
+    """The worst of some rounds, on two instances that no engine settles."""
+    q, shape = families.OUT_OF_REACH
+    path, rows = saved(scratch / "endless.jsonl", [families.equal_size(rng, *shape) for _ in range(2)]), []
+    for engine, jobs in product(["auto", "search", "sat", "cpsat"], [1, 2]):
+        solve = [*PRODUCT, "solve", str(path), *f"--q {q} --engine {engine} --jobs {jobs} --format jsonl".split()]
+        late = max(_seconds_to_stop(solve, after=rng.uniform(2, 4)) for _ in range(ROUNDS))
+        over = max(record["seconds"] for record in measure(solve, "--time-limit", 2).records) - 2
+        rows.append([f"`{engine}`", jobs, f"{late:.2f}", f"{over:.2f}"])
+    return table(["engine", "`--jobs`", "s from Ctrl-C to the exit", "s past `--time-limit 2`"], rows)
+
+
+def _seconds_to_stop(command: list[str], after: float) -> float:
+    with running(*command) as process:
+        time.sleep(after)
+        process.send_signal(signal.SIGINT)
+        sent = time.monotonic()
+        if process.wait() != 130:
+            sys.exit(f"exit {process.returncode} from {command}")
+        return time.monotonic() - sent
 
 
 def _verdict(run: Run, scratch: Path) -> str:

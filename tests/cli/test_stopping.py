@@ -1,5 +1,9 @@
-"""Ctrl-C, time limits, crashes and closed pipes, through the real command."""
+"""Ctrl-C, time limits, crashes and closed pipes, through the real command.
 
+The hard instances would run for hours, so a run that ends was stopped. The benchmarks measure how promptly.
+"""
+
+import contextlib
 import json
 import os
 import random
@@ -7,10 +11,10 @@ import shutil
 import signal
 import subprocess
 import sys
-import time
 
 import psutil
 import pytest
+from dataset_support import wait_for
 from support import COMMAND, ROOT, equal_size, galois_decodes, records, run, uniform, write_instances
 
 from dlnc_exact import verify
@@ -25,12 +29,13 @@ def start(*arguments, **options):
     return psutil.Popen([*COMMAND, *map(str, arguments)], text=True, start_new_session=True, **pipes, **options)
 
 
-def until(condition, seconds=60):
-    deadline = time.monotonic() + seconds
-    while not (value := condition()):
-        assert time.monotonic() < deadline
-        time.sleep(0.02)
-    return value
+def cpu_seconds(process):
+    """With its children's. These seconds do not pass while the machine is busy with other things."""
+    total = 0.0
+    for member in [process, *process.children(recursive=True)]:
+        with contextlib.suppress(psutil.NoSuchProcess):
+            total += sum(member.cpu_times()[:4])
+    return total
 
 
 def gone(process):
@@ -45,32 +50,33 @@ def test_ctrl_c_keeps_what_is_known_and_leaves_no_process(engine, jobs, tmp_path
     path = write_instances(tmp_path / "in.jsonl", [EASY, *HARD])
     with start("solve", path, "--engine", engine, "--jobs", jobs, "--format", "jsonl") as process:
         first = json.loads(process.stdout.readline())
-        time.sleep(1)
+        before = cpu_seconds(process)
+        wait_for(lambda: cpu_seconds(process) > before + 0.7 * jobs)
         family = process.children(recursive=True)
         os.killpg(process.pid, signal.SIGTERM if engine == "search" else signal.SIGINT)  # as SLURM or a terminal does
-        rest, errors = process.communicate(timeout=2)
+        rest, errors = process.communicate(timeout=60)
     assert (first["u_q"], process.returncode, errors) == (3, 130, "dlnc-exact: interrupted\n")
     assert 1 <= len(records(rest)) <= jobs
     for instance, record in zip(HARD, records(rest), strict=False):
         assert (record["name"], record["lower"], record["u_q"]) == (instance.name, 5, None)
         assert record["notes"][0].endswith("interrupted") and verify(record)
-    until(lambda: all(map(gone, family)), seconds=1)
+    wait_for(lambda: all(map(gone, family)), 20)
 
 
 def test_ctrl_c_on_threads_prints_the_table_so_far(tmp_path):
     path = write_instances(tmp_path / "in.jsonl", [uniform(2, 3), HARD[0]])
     with start("classify", path, "--jobs", 2) as process:
-        until(lambda: process.num_threads() > 3)  # one watches for signals, and one shows progress
+        wait_for(lambda: process.num_threads() > 3)  # one watches for signals, and one shows progress
         process.send_signal(signal.SIGINT)
-        table, _ = process.communicate(timeout=2)
+        table, _ = process.communicate(timeout=60)
     assert (process.returncode, "Case 1: 1" in table) == (130, True)
 
 
 def test_children_follow_a_parent_that_is_killed(tmp_path):
     with start("solve", write_instances(tmp_path / "in.jsonl", HARD), "--jobs", 2, "--engine", "cpsat") as process:
-        family = until(lambda: len(found := process.children(recursive=True)) == 4 and found)
+        family = wait_for(lambda: len(found := process.children(recursive=True)) == 4 and found)
         process.kill()
-    until(lambda: all(map(gone, family)), seconds=20)
+    wait_for(lambda: all(map(gone, family)), 20)
 
 
 @pytest.mark.parametrize(("engine", "jobs"), WAYS_TO_RUN)
@@ -79,7 +85,7 @@ def test_the_time_limit_holds(engine, jobs, tmp_path):
     done = run("solve", path, "--engine", engine, "--jobs", jobs, "--time-limit", 1, "--format", "jsonl")
     (record,) = records(done.stdout)
     assert (done.returncode, record["lower"], record["u_q"]) == (3, 5, None)
-    assert 1 <= record["seconds"] < 2
+    assert record["seconds"] >= 1 and "out of time" in record["notes"][0]
     assert galois_decodes(HARD[0], 2, record["matrix"])
 
 
@@ -87,8 +93,8 @@ def test_the_time_limit_holds(engine, jobs, tmp_path):
 def test_a_crash_costs_only_its_own_instance(engine, jobs, tmp_path):
     path = write_instances(tmp_path / "in.jsonl", [*HARD[:jobs], EASY])
     with start("solve", path, "--engine", engine, "--jobs", jobs, "--time-limit", 5, "--format", "jsonl") as process:
-        victim = until(lambda: len(found := process.children()) == jobs and found)[0]
-        until(lambda: victim.cpu_times().user > 0.3)  # one that dies before it is given work is just replaced
+        victim = wait_for(lambda: len(found := process.children()) == jobs and found)[0]
+        wait_for(lambda: victim.cpu_times().user > 0.3)  # one that dies before it is given work is just replaced
         victim.kill()
         output, errors = process.communicate(timeout=60)
     results = records(output)
