@@ -10,6 +10,7 @@ from dlnc_exact._datasets.layout import Span
 from dlnc_exact._datasets.parameters import Model
 from dlnc_exact._datasets.reading import Chunk, shard_chunks
 from dlnc_exact._fields.orders import field_order, polynomial
+from dlnc_exact._instances.dataset_files import MANIFEST
 from dlnc_exact._instances.instance import whole_number
 from dlnc_exact._runtime.errors import InputError
 
@@ -127,5 +128,5 @@ class _Order:
             values, right = chunk.column(key), self.model.swept.get(key)
             if values.count(right) < len(values):
                 row = next(row for row, value in enumerate(values, chunk.first) if value != right)
-                return f"in row {row}, {key} is not {right} as in {layout.MANIFEST}"
+                return f"in row {row}, {key} is not {right} as in {MANIFEST}"
         return None

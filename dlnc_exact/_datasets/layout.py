@@ -5,12 +5,11 @@ import re
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from dlnc_exact._instances.dataset_files import MANIFEST, shard_names
 from dlnc_exact._runtime.errors import InputError
 
 DATASET_FORMAT = 1
-MANIFEST = "_dataset.json"
 CERTIFICATES = "_certificates"
-FORMS = ("parquet", "jsonl")
 
 MAX_POINTS = 10**4
 MAX_DRAWS = 10**12 - 1
@@ -43,7 +42,7 @@ def span_of(shard: Path) -> Span | None:
 
 def shards(folder: Path) -> list[Path]:
     """In the order of their rows."""
-    return sorted(path for path in folder.iterdir() if path.name.startswith("part-") and path.suffix[1:] in FORMS)
+    return [folder / name for name in shard_names(folder)]
 
 
 def read_manifest(folder: Path) -> dict[str, Any]:

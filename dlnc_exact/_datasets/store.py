@@ -14,6 +14,7 @@ from dlnc_exact._datasets.layout import Span
 from dlnc_exact._datasets.ledger import FilteredLedger, Ledger, StoredShard
 from dlnc_exact._datasets.recipe import Recipe
 from dlnc_exact._datasets.tasks import Piece, Tally
+from dlnc_exact._instances.dataset_files import MANIFEST
 from dlnc_exact._runtime.errors import InputError
 from dlnc_exact._runtime.files import write_whole
 from dlnc_exact._runtime.locks import holding
@@ -32,11 +33,11 @@ def opened(folder: Path, recipe: Recipe) -> Iterator["Store"]:
 def _refuse_foreign(folder: Path) -> None:
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder}: is a file; --out takes a folder")
-    if folder.is_dir() and not (folder / layout.MANIFEST).exists():
+    if folder.is_dir() and not (folder / MANIFEST).exists():
         with os.scandir(folder) as entries:
             stray = next((entry.name for entry in entries if not entry.name.startswith(".")), None)
-        if stray not in (None, layout.MANIFEST):
-            raise InputError(f"{folder}: holds {stray} but no {layout.MANIFEST}; give --out a new or empty folder")
+        if stray not in (None, MANIFEST):
+            raise InputError(f"{folder}: holds {stray} but no {MANIFEST}; give --out a new or empty folder")
 
 
 class Store:
@@ -47,7 +48,7 @@ class Store:
         kind = FilteredLedger if recipe.labels.cases else Ledger
         self.ledgers = [kind(point, model) for point, model in enumerate(recipe.points)]
         self.manifest = manifest.new(recipe)
-        if (folder / layout.MANIFEST).exists():
+        if (folder / MANIFEST).exists():
             self.manifest = manifest.matching(folder, recipe)
             self._restore_shards()
             self._restore_draws()
@@ -66,7 +67,7 @@ class Store:
         ]
         totals = {key: sum(point[key] for point in points) for key in ("drawn", "kept", "open")}
         self.manifest |= totals | {"points": points}
-        path, content = self.folder / layout.MANIFEST, json.dumps(self.manifest, indent=2).encode() + b"\n"
+        path, content = self.folder / MANIFEST, json.dumps(self.manifest, indent=2).encode() + b"\n"
         if not path.exists() or path.read_bytes() != content:
             self._write(path, content)
 

@@ -6,10 +6,10 @@ from typing import BinaryIO
 
 from dlnc_exact._files.formats import rest_of
 from dlnc_exact._files.json_files import JsonItem, json_items
-from dlnc_exact._files.paths import MANIFEST
 from dlnc_exact._files.request import Request, errors_at, library_errors
 from dlnc_exact._files.strict_json import parse
 from dlnc_exact._files.text_encodings import decode
+from dlnc_exact._instances.dataset_files import MANIFEST, shard_names
 from dlnc_exact._instances.limits import check_bytes
 from dlnc_exact._instances.record_keys import check_format
 from dlnc_exact._runtime import notices
@@ -24,8 +24,7 @@ def dataset_items(request: Request) -> JsonItems:
     with open(os.path.join(request.path, MANIFEST), "rb") as file, errors_at(MANIFEST):
         if isinstance(manifest := parse(decode(rest_of(file)).encode()), dict):
             check_format(manifest)
-    names = sorted(os.listdir(request.path))
-    shards = [name for name in names if name.startswith("part-") and name.endswith((".parquet", ".jsonl"))]
+    shards = shard_names(request.path)
     found = 0
     for item in each_once(item for shard in shards for item in _shard_items(request.path, shard)):
         found += isinstance(item, tuple)
