@@ -14,7 +14,7 @@ import sys
 
 import psutil
 import pytest
-from dataset_support import wait_for
+from dataset_support import children, ended, wait_for
 from support import COMMAND, ROOT, equal_size, galois_decodes, records, run, uniform, write_instances
 
 from dlnc_exact import verify
@@ -32,17 +32,10 @@ def start(*arguments, **options):
 def cpu_seconds(process):
     """With its children's. These seconds do not pass while the machine is busy with other things."""
     total = 0.0
-    for member in [process, *process.children(recursive=True)]:
+    for member in [process, *children(process)]:
         with contextlib.suppress(psutil.NoSuchProcess):
             total += sum(member.cpu_times()[:4])
     return total
-
-
-def gone(process):
-    try:
-        return not process.is_running() or process.status() == psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return True
 
 
 @pytest.mark.parametrize(("engine", "jobs"), WAYS_TO_RUN)
@@ -52,7 +45,7 @@ def test_ctrl_c_keeps_what_is_known_and_leaves_no_process(engine, jobs, tmp_path
         first = json.loads(process.stdout.readline())
         before = cpu_seconds(process)
         wait_for(lambda: cpu_seconds(process) > before + 0.7 * jobs)
-        family = process.children(recursive=True)
+        family = children(process)
         os.killpg(process.pid, signal.SIGTERM if engine == "search" else signal.SIGINT)  # as SLURM or a terminal does
         rest, errors = process.communicate(timeout=60)
     assert (first["u_q"], process.returncode, errors) == (3, 130, "dlnc-exact: interrupted\n")
@@ -60,7 +53,7 @@ def test_ctrl_c_keeps_what_is_known_and_leaves_no_process(engine, jobs, tmp_path
     for instance, record in zip(HARD, records(rest), strict=False):
         assert (record["name"], record["lower"], record["u_q"]) == (instance.name, 5, None)
         assert record["notes"][0].endswith("interrupted") and verify(record)
-    wait_for(lambda: all(map(gone, family)), 20)
+    wait_for(lambda: all(map(ended, family)), 20)
 
 
 def test_ctrl_c_on_threads_prints_the_table_so_far(tmp_path):
@@ -74,9 +67,9 @@ def test_ctrl_c_on_threads_prints_the_table_so_far(tmp_path):
 
 def test_children_follow_a_parent_that_is_killed(tmp_path):
     with start("solve", write_instances(tmp_path / "in.jsonl", HARD), "--jobs", 2, "--engine", "cpsat") as process:
-        family = wait_for(lambda: len(found := process.children(recursive=True)) == 4 and found)
+        family = wait_for(lambda: len(found := children(process)) == 4 and found)
         process.kill()
-    wait_for(lambda: all(map(gone, family)), 20)
+    wait_for(lambda: all(map(ended, family)), 20)
 
 
 @pytest.mark.parametrize(("engine", "jobs"), WAYS_TO_RUN)

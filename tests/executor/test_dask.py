@@ -17,6 +17,7 @@ from dataset_support import (
     PAPER,
     generate,
     generating,
+    indices,
     manifest,
     rows,
     running,
@@ -76,7 +77,7 @@ def cluster(tmp_path):
 
 
 def test_two_workers_one_killed_midway_give_the_plain_run(cluster, tmp_path):
-    flags = f"{PAPER} --count 100000"
+    flags, count = f"{PAPER} --count 100000", 100_000
     doomed, _ = cluster.add_worker(), cluster.add_worker()
     generate(tmp_path / "plain", flags)
     cluster.client.wait_for_workers(2, timeout=100)
@@ -85,6 +86,7 @@ def test_two_workers_one_killed_midway_give_the_plain_run(cluster, tmp_path):
         doomed.send_signal(signal.SIGSTOP)  # so that it dies with a call
         wait_for(lambda: cluster.tasks_of("worker1"))
         assert cluster.tasks_out() <= 4
+        assert len(indices(tmp_path / "dask")) < count
         doomed.kill()
         _, errors = process.communicate(timeout=200)
     assert (process.returncode, errors) == (0, "")
